@@ -1,0 +1,1 @@
+"""Regression with abundance-based constraints, from a notebook to a manuscript."""

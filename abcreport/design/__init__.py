@@ -1,0 +1,1 @@
+"""A formula becomes terms, levels, abundances and constraints."""

@@ -1,0 +1,1 @@
+"""Tables, reports, number styles and their writers. Nothing here knows statistics."""

@@ -1,0 +1,67 @@
+"""The one error and the one warning, and the phrases that their messages share."""
+
+from __future__ import annotations
+
+import difflib
+import os
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+
+class AbcError(ValueError):
+    """A refusal. The message names the cause and the remedy."""
+
+
+class AbcWarning(UserWarning):
+    """A doubt about a result. It also appears as a note under the tables that it affects."""
+
+
+def warn(message: str) -> None:
+    """Issue an `AbcWarning` that points at the user's line, however deep the call."""
+    import inspect
+
+    package = os.path.dirname(__file__) + os.sep
+    frame, depth = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, AbcWarning, stacklevel=depth)
+
+
+def listing(values: Iterable[Any], *, most: int = 8, quote: bool = True, last: str = "and") -> str:
+    """Join values for a sentence, cutting a long list short.
+
+    >>> listing(["a", "b", "c"])
+    "'a', 'b' and 'c'"
+    >>> listing(range(5), most=2, quote=False)
+    '0, 1 and 3 more'
+    """
+    items = list(values)
+    shown = [repr(str(item)) if quote else str(item) for item in items[:most]]
+    if len(items) > most:
+        shown.append(f"{len(items) - most:,} more")
+    if len(shown) < 2:
+        return "".join(shown)
+    return f"{', '.join(shown[:-1])} {last} {shown[-1]}"
+
+
+def suggestion(name: Any, known: Iterable[Any]) -> str:
+    """A sentence that offers the nearest known name, or else lists the known names.
+
+    >>> suggestion("rase", ["age", "race"])
+    "Did you mean 'race'?"
+    """
+    names = [str(item) for item in known]
+    folded = {item.casefold(): item for item in names}
+    close = difflib.get_close_matches(str(name).casefold(), folded, n=1)
+    if close:
+        return f"Did you mean {folded[close[0]]!r}?"
+    return f"Choose from {listing(names, most=12, last='or')}." if names else "There are none."
+
+
+def check_choice(option: str, value: Any, choices: Sequence[str]) -> None:
+    """Refuse an option's value unless it is one of `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise AbcError(
+            f"{option}={value!r} is not known. Choose from {listing(choices, most=20, last='or')}."
+        )

@@ -1,0 +1,1 @@
+"""Cell summaries become estimates and their covariance."""

@@ -1,0 +1,1 @@
+"""Estimates and their covariance become tests, contrasts and group effects."""
