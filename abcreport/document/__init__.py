@@ -1,1 +1,29 @@
 """Tables, reports, number styles and their writers. Nothing here knows statistics."""
+
+from abcreport.document.cells import Bracketed, Cell, Column, Interval, Name, Number, Row
+from abcreport.document.files import suffix_of, template_folder, write_atomically
+from abcreport.document.report import Block, Bullets, Figure, Heading, Paragraph, Report
+from abcreport.document.styles import Style, resolve_style
+from abcreport.document.table import Table
+
+__all__ = [
+    "Block",
+    "Bracketed",
+    "Bullets",
+    "Cell",
+    "Column",
+    "Figure",
+    "Heading",
+    "Interval",
+    "Name",
+    "Number",
+    "Paragraph",
+    "Report",
+    "Row",
+    "Style",
+    "Table",
+    "resolve_style",
+    "suffix_of",
+    "template_folder",
+    "write_atomically",
+]

@@ -1,0 +1,148 @@
+"""The neutral report: a title and a sequence of blocks, which writers turn into one document."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from abcreport.document.files import PathLike, suffix_of, write_atomically
+from abcreport.document.table import Table
+
+
+@dataclass(frozen=True)
+class Heading:
+    """The heading of a section (level 1) or a subsection (level 2)."""
+
+    text: str
+    level: int = 1
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    """Plain text. A `warning` is set apart from the text around it."""
+
+    text: str
+    warning: bool = False
+
+
+@dataclass(frozen=True)
+class Bullets:
+    """A list of plain-text items."""
+
+    items: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A picture that is drawn only when a writer asks for it.
+
+    Parameters
+    ----------
+    render
+        Takes ``"svg"`` (for HTML), ``"png"`` (for Word) or ``"pdf"`` (for LaTeX) and returns
+        the bytes of that file. A PNG should have two pixels for each of the SVG's.
+    alt
+        What the picture shows, for a reader who cannot see it.
+    caption
+        The text below it.
+    """
+
+    render: Callable[[str], bytes]
+    alt: str
+    caption: str | None = None
+
+
+Block = Heading | Paragraph | Bullets | Table | Figure
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """A whole analysis as one document. Its tables and captioned figures are numbered in order.
+
+    Parameters
+    ----------
+    title, subtitle
+        Plain text at the top.
+    blocks
+        Headings, paragraphs, lists, tables and figures, in reading order.
+    notebook
+        Takes the path being saved to, and returns the text of a notebook that reruns the
+        analysis. Without it the report cannot be saved as .ipynb.
+
+    Examples
+    --------
+    >>> print(Report("Blood pressure", (Heading("Methods"), Paragraph("Least squares."))))
+    Blood pressure
+    ==============
+    <BLANKLINE>
+    Methods
+    -------
+    <BLANKLINE>
+    Least squares.
+    """
+
+    title: str
+    blocks: tuple[Block, ...]
+    subtitle: str | None = None
+    notebook: Callable[[Path], str] | None = field(default=None, compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "blocks", tuple(self.blocks))
+
+    @property
+    def tables(self) -> tuple[Table, ...]:
+        """The report's tables, to edit or save one by one."""
+        return tuple(block for block in self.blocks if isinstance(block, Table))
+
+    def to_html(self, *, standalone: bool = True, template: PathLike | None = None) -> str:
+        """One page that holds its figures and styles, and fetches nothing."""
+        from abcreport.document.writers.reports import report_html
+
+        return report_html(self, standalone=standalone, template=template)
+
+    def to_text(self) -> str:
+        """Text for a terminal, with each figure described in words."""
+        from abcreport.document.writers.reports import report_text
+
+        return report_text(self)
+
+    def save(
+        self,
+        path: PathLike,
+        *,
+        template: PathLike | None = None,
+        engine: str = "pdflatex",
+        font: str | None = None,
+    ) -> Path:
+        """Write a .html, .tex, .docx, .txt or .ipynb file, and return its path.
+
+        The figures of ``report.tex`` are written beside it, as ``report-figure-1.pdf`` and so
+        on. `template` is a Jinja file of your own for HTML or LaTeX; `engine` and `font` are
+        those of `Table.to_latex`.
+        """
+        from abcreport.document.writers import reports
+
+        known = [".html", ".tex", ".docx", ".txt", *([".ipynb"] if self.notebook else [])]
+        suffix = suffix_of(path, known, "a report")
+        reports.check_options(suffix, template=template, engine=engine, font=font)
+        if suffix == ".tex":
+            return reports.save_latex(self, path, template=template, engine=engine, font=font)
+        if suffix == ".docx":
+            return write_atomically(path, reports.report_docx(self))
+        if suffix == ".ipynb" and self.notebook:
+            return write_atomically(path, self.notebook(Path(path)))
+        if suffix == ".txt":
+            return write_atomically(path, self.to_text() + "\n")
+        return write_atomically(path, self.to_html(template=template))
+
+    def __repr__(self) -> str:
+        return self.to_text()
+
+    def _repr_html_(self) -> str:
+        return self.to_html(standalone=False)
+
+    def _repr_latex_(self) -> str:
+        from abcreport.document.writers.reports import notebook_latex
+
+        return notebook_latex(self)

@@ -1,0 +1,261 @@
+"""The one neutral table, which every builder fills and every writer translates."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from abcreport.document import editing
+from abcreport.document.cells import Column, Row
+from abcreport.document.files import PathLike, suffix_of, write_atomically
+from abcreport.document.styles import Style, resolve_style
+from abcreport.errors import AbcError, suggestion
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from great_tables import GT
+
+_SAVE_OPTIONS = {
+    ".html": ("standalone", "template"),
+    ".tex": ("standalone", "caption", "label", "long", "line_width", "engine", "font", "template"),
+    ".docx": (),
+    ".md": (),
+    ".csv": (),
+    ".xlsx": (),
+    ".txt": (),
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Table:
+    """A table of results. It never changes: each editing method returns a new one.
+
+    Parameters
+    ----------
+    columns, rows
+        The columns to the right of the labels, and the rows, with numbers still unrounded.
+    stub
+        The heading over the row labels.
+    title, subtitle, notes
+        Plain text above and below the table.
+    style
+        How numbers are printed.
+    shown
+        Positions of the columns to show. By default the style's layout decides.
+    halved
+        Set the rows as two halves side by side, in the formats that have pages.
+
+    Examples
+    --------
+    >>> from abcreport.document import Bracketed, Column, Number, Row, Table
+    >>> table = Table(
+    ...     columns=(Column("estimate_se", "Estimate (SE)"), Column("p", None)),
+    ...     rows=(Row("Age", (Bracketed(Number(0.52), Number(0.25)), Number(0.0375, "p"))),),
+    ... )
+    >>> print(table.with_style("jama").relabel({"Age": "Age, y"}))
+    Variable  Estimate (SE)  P value
+    --------------------------------
+    Age, y      0.52 (0.25)      .04
+    --------------------------------
+    """
+
+    columns: tuple[Column, ...]
+    rows: tuple[Row, ...]
+    stub: str = "Variable"
+    title: str | None = None
+    subtitle: str | None = None
+    notes: tuple[str, ...] = ()
+    style: Style = field(default_factory=Style)
+    shown: tuple[int, ...] | None = None
+    halved: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "columns", tuple(self.columns))
+        object.__setattr__(self, "rows", tuple(self.rows))
+        object.__setattr__(self, "notes", tuple(editing.as_names(self.notes)))
+        object.__setattr__(self, "style", resolve_style(self.style))
+        for row in self.rows:
+            if len(row.cells) > len(self.columns):
+                raise AbcError(
+                    f"Row {row.text!r} has {len(row.cells)} cells, but the table has "
+                    f"{len(self.columns)} columns. Give one cell for each column."
+                )
+
+    def with_style(self, style: str | Style | None = None, *, digits: int | None = None) -> Table:
+        """Print in another style (``"paper"``, ``"jama"``, ...), or with exactly `digits`."""
+        return replace(self, style=resolve_style(self.style if style is None else style, digits))
+
+    def with_title(self, title: str | None, subtitle: str | None = None) -> Table:
+        """Set the title, which LaTeX uses as the caption, and the line below it."""
+        return replace(self, title=title, subtitle=self.subtitle if subtitle is None else subtitle)
+
+    def with_notes(self, *notes: str | Sequence[str], keep: bool = True) -> Table:
+        """Add notes below the table; with ``keep=False``, in place of those it has."""
+        return replace(self, notes=(*(self.notes if keep else ()), *editing.as_names(notes)))
+
+    def select(self, *terms: str | Sequence[str]) -> Table:
+        """Keep these terms (``"age:race"``) or single rows (``"race[Black]"``), in this order."""
+        return replace(self, rows=editing.select(self.rows, editing.as_names(terms)))
+
+    def drop(self, *terms: str | Sequence[str]) -> Table:
+        """Leave out these terms or single rows."""
+        return replace(self, rows=editing.drop(self.rows, editing.as_names(terms)))
+
+    def highlight(self, *terms: str | Sequence[str]) -> Table:
+        """Highlight these terms or single rows, and no others."""
+        return replace(self, rows=editing.highlight(self.rows, editing.as_names(terms)))
+
+    def relabel(self, labels: Mapping[str, str]) -> Table:
+        """Rename variables (also inside interactions), levels (``"race[Black]"``) or rows."""
+        return replace(self, rows=editing.relabel(self.rows, labels))
+
+    def select_columns(self, *keys: str | Sequence[str]) -> Table:
+        """Show these columns in this order, including any that the style leaves out."""
+        return replace(self, shown=editing.select_columns(self, editing.as_names(keys)))
+
+    def drop_columns(self, *keys: str | Sequence[str]) -> Table:
+        """Leave out these columns or panels."""
+        return replace(self, shown=editing.drop_columns(self, editing.as_names(keys)))
+
+    def relabel_columns(self, labels: Mapping[str, str]) -> Table:
+        """Rename columns, by key or heading, and panels. The key of the first is ``"label"``."""
+        stub, columns = editing.relabel_columns(self, labels)
+        return replace(self, stub=stub, columns=columns)
+
+    def halves(self) -> Table:
+        """Set the rows as two halves side by side on one page, in HTML, LaTeX and Word."""
+        return replace(self, halved=True)
+
+    def split(self, *terms: str | Sequence[str]) -> tuple[Table, Table]:
+        """The main table, and a supplement with these terms and every term of these variables."""
+        return editing.split(self, editing.as_names(terms))
+
+    def to_text(self) -> str:
+        """Aligned text for a terminal."""
+        from abcreport.document.writers.text import table_text
+
+        return table_text(self)
+
+    def to_markdown(self) -> str:
+        """A pipe table, with the title above and the notes below."""
+        from abcreport.document.writers.markdown import table_markdown
+
+        return table_markdown(self)
+
+    def to_html(self, *, standalone: bool = False, template: PathLike | None = None) -> str:
+        """HTML that carries its own styles and fetches nothing.
+
+        Parameters
+        ----------
+        standalone
+            A whole page, not an element to put in one.
+        template
+            A Jinja file of your own, in place of the built-in page.
+        """
+        from abcreport.document.writers.html import table_html
+
+        return table_html(self, standalone=standalone, template=template)
+
+    def to_latex(
+        self,
+        standalone: bool = False,
+        *,
+        caption: str | None = None,
+        label: str | None = None,
+        long: bool | None = None,
+        line_width: float | None = None,
+        engine: str = "pdflatex",
+        font: str | None = None,
+        template: PathLike | None = None,
+    ) -> str:
+        """A booktabs table, whose first line names the packages that it needs.
+
+        Parameters
+        ----------
+        standalone
+            A whole document, not a fragment for ``\\input``.
+        caption, label
+            The caption (plain text; by default the title) and the key for ``\\ref``.
+        long
+            A longtable that repeats its header on each page. By default, when one is needed.
+        line_width
+            Inches of text width in your document; by default that of the article class. It
+            decides when a very wide table is continued in a second block.
+        engine
+            With ``"pdflatex"``, a warning names any characters that it cannot set. Pass
+            ``"xelatex"`` or ``"lualatex"`` if you use one of those.
+        font
+            The main font of a standalone document under xelatex or lualatex.
+        template
+            A Jinja file of your own, in place of the built-in one.
+        """
+        from abcreport.document.writers.latex import table_latex
+
+        return table_latex(
+            self,
+            standalone=standalone,
+            caption=caption,
+            label=label,
+            long=long,
+            line_width=line_width,
+            engine=engine,
+            font=font,
+            template=template,
+        )
+
+    def to_frame(self, *, numeric: bool = False) -> pd.DataFrame:
+        """The cells as printed or, with `numeric`, a column for each unrounded number."""
+        from abcreport.document.writers.sheets import table_frame
+
+        return table_frame(self, numeric=numeric)
+
+    def to_gt(self) -> GT:
+        """A great-tables object, for styling beyond what a `Style` offers."""
+        from abcreport.document.writers.html import table_gt
+
+        return table_gt(self)
+
+    def save(self, path: PathLike, **options: Any) -> Path:
+        """Write a .html, .tex, .docx, .md, .csv, .xlsx or .txt file, and return its path.
+
+        The options are those of `to_html` or `to_latex`. HTML is saved as a whole page and
+        LaTeX as a fragment, unless `standalone` says otherwise.
+        """
+        suffix = suffix_of(path, _SAVE_OPTIONS, "a table")
+        for option in options:
+            if option not in _SAVE_OPTIONS[suffix]:
+                raise AbcError(
+                    f"A {suffix} file has no option {option!r}. "
+                    + suggestion(option, _SAVE_OPTIONS[suffix])
+                )
+        return write_atomically(path, self._content(suffix, options))
+
+    def _content(self, suffix: str, options: dict[str, Any]) -> str | bytes:
+        if suffix == ".html":
+            return self.to_html(**{"standalone": True, **options})
+        if suffix == ".tex":
+            return self.to_latex(**options)
+        if suffix == ".md":
+            return self.to_markdown()
+        if suffix == ".txt":
+            return self.to_text() + "\n"
+        if suffix == ".docx":
+            from abcreport.document.writers.word import table_docx
+
+            return table_docx(self)
+        from abcreport.document.writers.sheets import table_csv, table_xlsx
+
+        return table_csv(self) if suffix == ".csv" else table_xlsx(self)
+
+    def __repr__(self) -> str:
+        return self.to_text()
+
+    def _repr_html_(self) -> str:
+        return self.to_html()
+
+    def _repr_latex_(self) -> str:
+        from abcreport.document.writers.latex import notebook_latex
+
+        return notebook_latex(self)
