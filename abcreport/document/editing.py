@@ -10,6 +10,7 @@ from abcreport.document.cells import Column, Name, Row
 from abcreport.errors import AbcError, listing, suggestion
 
 if TYPE_CHECKING:
+    from abcreport.document.grid import Line
     from abcreport.document.table import Table
 
 Rows = tuple[Row, ...]
@@ -22,7 +23,7 @@ def as_names(given: Any) -> list[str]:
     return [name for item in given for name in as_names(item)]
 
 
-def ancestors(rows: Sequence[Row]) -> list[tuple[int, ...]]:
+def ancestors(rows: Sequence[Row | Line]) -> list[tuple[int, ...]]:
     """For each row, the positions of the section and the headings that it sits under."""
     found: list[tuple[int, ...]] = []
     above: list[int] = []

@@ -72,7 +72,11 @@ class Style:
         check_choice("marks", self.marks, ("symbols", "letters"))
         for option in ("digits", "ratio_digits", "percent_digits"):
             value = getattr(self, option)
-            if isinstance(value, bool) or not isinstance(value, Integral) or not 0 <= value <= 15:
+            if (
+                isinstance(value, bool)
+                or not isinstance(value, Integral)
+                or int(value) not in range(16)
+            ):
                 raise AbcError(f"{option}={value!r} must be a whole number from 0 to 15.")
         if not re.fullmatch(r"#[0-9a-fA-F]{6}", str(self.highlight)):
             raise AbcError(f"highlight={self.highlight!r} must be a colour such as '#1f5fa8'.")
