@@ -70,7 +70,7 @@ def test_the_word_report_has_native_headings_tables_and_alt_text(tmp_path):
 
 
 def test_a_report_saves_as_a_notebook_only_if_it_knows_how(tmp_path):
-    with pytest.raises(AbcError, match="'.ipynb' is not known"):
+    with pytest.raises(AbcError, match="ipynb' is not known"):
         REPORT.save(tmp_path / "r.ipynb")
     saved = replace(REPORT, notebook=lambda path: path.name).save(tmp_path / "r.ipynb")
     assert saved.read_text() == "r.ipynb"

@@ -30,7 +30,7 @@ _LANDSCAPE_INCHES = 9.0
 _SMALL, _SCRIPT, _TINY = 7.8, 9.05, 10.6
 _MOST_FLOAT_LINES = 36
 _MOST_HALF_LINES = 80
-_ACROSS = r">{\abcleft}p{\dimexpr\abcwidth-1em\relax}"
+_ACROSS = r">{\abcleft}p{\dimexpr\abcwidth-\abcem\relax}"
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def _marked(text: str, marks: str) -> str:
 def _space(width: float) -> str:
     """Space made of digit widths and point widths."""
     digits = int(width / 0.5 + 0.2)
-    return r"\enspace{}" * digits + (r"\phantom{.}" if width - 0.5 * digits > 0.14 else "")
+    return r"\abcpad{}" * digits + (r"\phantom{.}" if width - 0.5 * digits > 0.14 else "")
 
 
 def _cell(cell: Padded, *, words: bool) -> str:
@@ -84,7 +84,7 @@ def _head(plan: Plan) -> list[str]:
         cells, rules = [""], ""
         for spanner, run in grid.panels:
             width = sum(plan.widths[j] for j in run) + GAP * (len(run) - 1)
-            kind = rf">{{\centering\arraybackslash}}b{{{width:.1f}em}}"
+            kind = rf">{{\centering\arraybackslash}}b{{{width:.1f}\abcem}}"
             cells.append(rf"\multicolumn{{{len(run)}}}{{{kind}}}{{{_marked(spanner or '', '')}}}")
             rules += rf"\cmidrule(lr){{{run[0] + 2}-{run[-1] + 2}}}" if spanner else ""
         lines += [" & ".join(cells) + r" \\", rules]
@@ -111,7 +111,7 @@ def _tabular(plan: Plan, *, long: bool) -> Tabular:
     hang = 1 + max((line.indent for line in grid.lines), default=0)
     kinds = [rf">{{\abcleft\hangindent={hang}em}}p{{\abclabels}}"]
     for head, width in zip(grid.heads, plan.widths, strict=True):
-        kinds.append(rf">{{\abc{'right' if head.numeric else 'left'}}}p{{{width:.1f}em}}")
+        kinds.append(rf">{{\abc{'right' if head.numeric else 'left'}}}p{{{width:.1f}\abcem}}")
     return Tabular(
         columns=" ".join(kinds),
         head=tuple(_head(plan)),

@@ -69,7 +69,7 @@ _COMMANDS = {
     "\N{ZERO WIDTH SPACE}": "",
     "\N{HYPHEN}": "-",
     "\N{NON-BREAKING HYPHEN}": r"\mbox{-}",
-    "·": r"\textperiodcentered{}",
+    "·": r"$\cdot$",
     "†": r"\dag{}",
     "‡": r"\ddag{}",
     "§": r"\S{}",
