@@ -1,1 +1,31 @@
-"""Regression with abundance-based constraints, from a notebook to a manuscript."""
+"""Regression with abundance-based constraints, from a notebook to a manuscript.
+
+>>> import abcreport as ar
+>>> fit = ar.fit("sbp ~ age + race + sex", ar.datasets.nhanes(), modifiers="race")
+>>> fit.rank
+18
+"""
+
+from abcreport.api.design import ModelDesign, make_design
+from abcreport.api.fit import fit
+from abcreport.api.results import Fit
+from abcreport.data import datasets
+from abcreport.data.files import scan
+from abcreport.data.readers import read
+from abcreport.design.options import Survey
+from abcreport.errors import AbcError, AbcWarning
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AbcError",
+    "AbcWarning",
+    "Fit",
+    "ModelDesign",
+    "Survey",
+    "datasets",
+    "fit",
+    "make_design",
+    "read",
+    "scan",
+]

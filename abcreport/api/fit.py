@@ -1,0 +1,102 @@
+"""`fit`: linear and generalised linear models."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from abcreport.api.results import Fit, announce
+from abcreport.design.layout import make_layout
+from abcreport.design.options import Survey, make_options
+from abcreport.design.sample import prepare
+from abcreport.inference.regression import regress
+
+
+def fit(
+    formula: str,
+    data: Any,
+    *,
+    modifiers: str | Sequence[str] | None = None,
+    coding: str = "abc",
+    reference: Mapping[str, Any] | None = None,
+    proportions: Mapping[Any, Any] | None = None,
+    center: bool = True,
+    scale: bool = False,
+    categorical: str | Sequence[str] | None = None,
+    labels: Mapping[Any, Any] | None = None,
+    subset: Any = None,
+    family: str = "gaussian",
+    link: str | None = None,
+    event: Any = None,
+    offset: str | None = None,
+    person_time: str | None = None,
+    weights: str | None = None,
+    freq_weights: str | None = None,
+    survey: Survey | None = None,
+    vcov: str | None = None,
+    cluster: str | None = None,
+    **unknown: Any,
+) -> Fit:
+    """Fit a regression in which no group is the reference.
+
+    Parameters
+    ----------
+    formula
+        Wilkinson notation as in R, such as ``"sbp ~ age * race + log(lead)"``.
+    data
+        A pandas, Polars, Arrow or Dask frame, or the path of a file.
+    modifiers
+        A categorical variable, a list of them, or ``"all"``: cross each with every other main
+        effect.
+    coding
+        ``"abc"``, ``"reference"`` or ``"sum"``.
+    reference
+        ``{variable: level}``. Under reference coding it picks the levels, by default the first.
+        Under ABCs it marks an exposure, whose other levels are compared with this one.
+    proportions
+        Known population shares, as ``{"race": {"A": 0.6, "B": 0.4}}`` or, jointly,
+        ``{("race", "sex"): {("A", "F"): 0.3, ...}}``.
+    center, scale
+        Whether numeric predictors are centred at their mean, and divided by their SD.
+    categorical
+        Columns to treat as groups although they hold numbers.
+    labels
+        Display names: ``{"sbp": "Systolic pressure"}``, for levels ``{"sex": {"F": "Female"}}``,
+        or both, as ``{"sex": ("Sex", {"F": "Female"})}``.
+    subset
+        A mask of rows, or a condition as for `DataFrame.query`.
+    family
+        ``"gaussian"``, ``"binomial"``, ``"poisson"``, ``"quasipoisson"``,
+        ``"negative_binomial"`` or ``"gamma"``.
+    link
+        By default identity for the Gaussian, logit for the binomial and log for the rest. The
+        binomial also takes ``"probit"``, ``"log"``, ``"cloglog"`` and ``"identity"``.
+    event
+        The value of the outcome that counts as the event. 0/1, boolean and yes/no need none.
+    offset, person_time
+        A column added to the linear predictor; a column whose log is.
+    weights, freq_weights, survey
+        A column of precision weights; a column that counts identical rows; a `Survey`.
+    vcov
+        ``"classical"`` or ``"HC0"`` to ``"HC3"``. The default is classical, except HC0 for a
+        Poisson model of a binary outcome.
+    cluster
+        A column of cluster ids, for cluster-robust errors.
+    **unknown
+        Any other keyword is refused, with the nearest known one.
+
+    Examples
+    --------
+    >>> import abcreport as ar
+    >>> import pandas as pd
+    >>> data = pd.DataFrame({"g": list("aabbbccccc"), "y": [1, 3, 4, 5, 6, 6, 7, 8, 9, 10]})
+    >>> ar.fit("y ~ g", data).params.round(2).to_dict()
+    {'Intercept': 5.9, 'g[a]': -3.9, 'g[b]': -0.9, 'g[c]': 2.1}
+    """
+    given = {
+        name: value
+        for name, value in locals().items()
+        if name not in ("formula", "data", "unknown")
+    }
+    sample = prepare(formula, data, make_options(given | unknown))
+    return announce(regress(sample, make_layout(sample)))

@@ -1,0 +1,249 @@
+"""`Fit`, the object that every estimator returns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from abcreport.api.effects import EffectModification, GroupEffects, InvarianceCheck, TermTests
+from abcreport.api.tables import FitTables
+from abcreport.errors import AbcError, warn
+from abcreport.inference import effects, invariance, joint, modification, prediction
+from abcreport.inference.result import Result
+
+if TYPE_CHECKING:
+    import altair as alt
+
+
+def announce(result: Result) -> Fit:
+    """Issue a result's warnings, and hand it to the user."""
+    for message in result.warnings:
+        warn(message)
+    return Fit(result)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(FitTables):
+    """A fitted model. It is immutable and can be pickled; a pickle holds the analysed rows.
+
+    Examples
+    --------
+    >>> import abcreport as ar
+    >>> fit = ar.fit("sbp ~ age * sex", ar.datasets.nhanes())
+    >>> list(fit.params.index)[:3]
+    ['Intercept', 'age', 'sex[Female]']
+    """
+
+    _result: Result
+
+    @property
+    def formula(self) -> str:
+        """The formula with every term written out."""
+        return self._result.design.formula.text
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients, on the link scale."""
+        return self.tidy()["estimate"]
+
+    @property
+    def bse(self) -> pd.Series:
+        """Their standard errors."""
+        return self.tidy()["std_error"]
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Their two-sided p-values."""
+        return self.tidy()["p_value"]
+
+    @property
+    def nobs(self) -> int:
+        """The number of analysed rows, counted by any frequency weights."""
+        return int(self._result.statistics["nobs"])
+
+    @property
+    def rank(self) -> int:
+        """The number of identified parameters."""
+        return int(self._result.statistics["rank"])
+
+    @property
+    def df_resid(self) -> int:
+        """`nobs` less `rank`. `glance` has the degrees of freedom that tests use."""
+        return self.nobs - self.rank
+
+    @property
+    def converged(self) -> bool:
+        """Whether the solver reached a maximum. If not, there are no estimates."""
+        return self._result.estimates.converged
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The warnings that the fit gave. Its tables repeat them as notes."""
+        return self._result.warnings
+
+    @property
+    def proportions(self) -> dict[Any, pd.Series]:
+        """The shares in use: by variable, and by tuple of variables for each interaction."""
+        design, shares = self._result.design, {}
+        for names in dict.fromkeys((*term.exposures, *term.groups) for term in design.terms):
+            if names:
+                index = pd.MultiIndex.from_tuples(
+                    design.abundances.combinations(names), names=names
+                )
+                shares[names if len(names) > 1 else names[0]] = pd.Series(
+                    design.abundances.margins(names)["proportion"],
+                    index=index if len(names) > 1 else index.get_level_values(0),
+                    name="proportion",
+                )
+        return shares
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The fitted mean of each analysed row."""
+        return prediction.fitted_values(self._result, "fittedvalues")
+
+    @property
+    def resid(self) -> pd.Series:
+        """The outcome less its fitted mean, for each analysed row."""
+        return prediction.residuals(self._result, "resid")
+
+    def tidy(
+        self, level: float = 0.95, exponentiate: bool = False, adjust: str | None = None
+    ) -> pd.DataFrame:
+        """The coefficients as a numeric frame, indexed by name.
+
+        Parameters
+        ----------
+        level
+            The coverage of the intervals.
+        exponentiate
+            Exponentiate the estimate and its interval. `std_error` stays on the link scale.
+        adjust
+            ``"holm"``, ``"bh"`` or ``"bonferroni"`` adds `p_adjusted`. The family is every test
+            but the intercept's, with rows that mirror each other counted once.
+        """
+        return self._result.tidy(level=level, exponentiate=exponentiate, adjust=adjust)
+
+    def conf_int(self, alpha: float = 0.05, *, level: float | None = None) -> pd.DataFrame:
+        """Intervals on the link scale, of coverage ``1 - alpha`` as in statsmodels, or `level`."""
+        if not 0 < alpha <= 0.5:
+            raise AbcError(
+                f"alpha={alpha!r} is the share left outside, such as 0.05. For coverage, use level=."
+            )
+        return self.tidy(level=1 - alpha if level is None else level)[["conf_low", "conf_high"]]
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance of the coefficients. The constraints make it singular."""
+        design, estimates, reported = (
+            self._result.design,
+            self._result.estimates,
+            self._result.reported,
+        )
+        basis = np.where(np.isnan(estimates.coefficients.std_error)[:, None], np.nan, design.basis)[
+            reported
+        ]
+        names = design.names[reported]
+        return pd.DataFrame(
+            basis @ estimates.covariance.matrix @ basis.T, index=names, columns=names
+        )
+
+    def glance(self) -> pd.Series:
+        """Fit statistics. One that does not apply, such as a survey's likelihood, is absent."""
+        statistics = {**self._result.statistics, "df_tests": self._result.estimates.covariance.df}
+        return pd.Series(statistics, dtype=float, name=self._result.model.name)
+
+    def predict(
+        self,
+        new: Any = None,
+        *,
+        scale: str = "response",
+        interval: str | None = None,
+        level: float = 0.95,
+    ) -> pd.Series | pd.DataFrame:
+        """Predict for new rows. An incomplete row gives NaN, and an unseen level is refused.
+
+        Parameters
+        ----------
+        new
+            A frame with the predictors and any offset or person-time. By default, the analysed rows.
+        scale
+            ``"response"`` or ``"link"``.
+        interval
+            ``"confidence"`` for the mean, or ``"prediction"`` for a new outcome of a linear
+            model. Either gives a frame of `estimate`, `std_error` (on the link scale),
+            `conf_low` and `conf_high`.
+        level
+            The coverage of the interval.
+        """
+        return prediction.predict(self._result, new, scale=scale, interval=interval, level=level)
+
+    def slopes(self, x: str, by: str | Sequence[str] | None = None) -> GroupEffects:
+        """The slope of `x` in each group, on the link scale, averaged over the analysed rows.
+
+        `x` is a numeric term such as ``"log(lead)"``, or a column. A column that enters through
+        several terms or a spline gets its average derivative through all of them.
+        """
+        return GroupEffects.announce(effects.slopes(self._result, x, by))
+
+    def means(self, by: str | Sequence[str] | None = None, scale: str = "link") -> GroupEffects:
+        """The mean if every analysed row were in each group, on the link or response `scale`."""
+        return GroupEffects.announce(effects.means(self._result, by, scale))
+
+    def contrasts(
+        self, variable: str, by: str | Sequence[str] | None = None, scale: str = "link"
+    ) -> GroupEffects:
+        """Pairwise comparisons of the standardised means of a variable's levels.
+
+        `scale` is ``"link"``, ``"response"`` for differences of risks, rates or means, or
+        ``"ratio"`` for their ratios.
+        """
+        return GroupEffects.announce(effects.contrasts(self._result, variable, by, scale))
+
+    def joint_tests(self) -> TermTests:
+        """A Wald test of each term, that all its coefficients are zero."""
+        return TermTests.announce(joint.joint_tests(self._result))
+
+    def nested_test(self, other: Fit) -> TermTests:
+        """A Wald test of the terms that one fit has and the other lacks, on the same rows.
+
+        It uses the larger fit's covariance. For classical linear fits it is the usual F test.
+        """
+        if not isinstance(other, Fit):
+            raise AbcError(
+                f"nested_test needs another fit, not {type(other).__name__}. Call ar.fit first."
+            )
+        return TermTests.announce(joint.nested_test(self._result, other._result))
+
+    def effect_modification(
+        self, exposure: str, by: str, *, reference: Mapping[str, Any] | None = None
+    ) -> EffectModification:
+        """Joint and within-stratum effects, the ratio of ratios, and RERI.
+
+        The reference cell has the levels in `reference`, else the fit's, else the first.
+        """
+        return EffectModification.announce(
+            modification.effect_modification(self._result, exposure, by, reference)
+        )
+
+    def invariance(self) -> InvarianceCheck:
+        """Each main effect with and without the modifiers, and the conditions of the theorems.
+
+        A fit with no modifiers is compared with the model that has them all.
+        """
+        return InvarianceCheck(invariance.invariance(self._result))
+
+    def plot(self, kind: str = "forest", **options: Any) -> alt.TopLevelMixin:
+        """A chart of the fit."""
+        from abcreport.api.charts import plot_fit
+
+        return plot_fit(self._result, kind, **options)
+
+    def report(self, **options: Any) -> Any:
+        """A whole report of the analysis."""
+        from abcreport.api.report import make_report
+
+        return make_report(self._result, **options)

@@ -1,0 +1,118 @@
+"""Where rows come from: one frame in memory, or partitions that are summarised and merged."""
+
+from __future__ import annotations
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from abcreport.data.frames import library_of, names_of, require_columns, take_columns
+
+T = TypeVar("T")
+
+MERGE_EVERY = 16
+_CHUNKED_CSV_BYTES = 256 * 2**20
+_CHUNKED_PARQUET_ROWS = 2_000_000
+
+
+class Source(ABC):
+    """A table of named columns, with the labels and the credit that came with it."""
+
+    columns: list[str]
+    labels: Mapping[str, str] = {}
+    note: str | None = None
+    path: Path | None = None
+
+    def describe_from(self, attrs: Mapping[Any, Any]) -> None:
+        """Take the labels and the note from a frame's `attrs`."""
+        labels, note = attrs.get("labels"), attrs.get("note")
+        self.labels = dict(labels) if isinstance(labels, Mapping) else {}
+        self.note = note if isinstance(note, str) else None
+
+    def is_plain_text(self, name: str) -> bool:
+        """Whether a column that arrives as a categorical is stored as mere text."""
+        return False
+
+    @abstractmethod
+    def head(self, columns: Sequence[str]) -> pd.DataFrame:
+        """Enough of these columns to tell their kinds."""
+
+
+class Memory(Source):
+    """A pandas, Polars or Arrow frame."""
+
+    def __init__(self, data: Any, path: Path | None = None) -> None:
+        self.data, self.path, self.columns = data, path, names_of(data)
+        self.describe_from(data.attrs if isinstance(data, pd.DataFrame) else {})
+
+    def head(self, columns: Sequence[str]) -> pd.DataFrame:
+        """All rows of these columns."""
+        return take_columns(self.data, columns)
+
+
+class Partitioned(Source):
+    """Rows that are never all in this process at once."""
+
+    @abstractmethod
+    def reduce(
+        self,
+        columns: Sequence[str],
+        summarise: Callable[[pd.DataFrame], T],
+        merge: Callable[[list[T]], T],
+    ) -> T:
+        """Summarise each partition and merge the summaries."""
+
+
+class DaskFrame(Partitioned):
+    """A Dask DataFrame. Partitions are summarised and merged on the workers."""
+
+    def __init__(self, frame: Any) -> None:
+        self.frame, self.columns = frame, [str(name) for name in frame.columns]
+        self.describe_from(frame._meta.attrs)
+
+    def head(self, columns: Sequence[str]) -> pd.DataFrame:
+        """The dtypes, with no rows."""
+        return take_columns(self.frame._meta, columns)
+
+    def reduce(
+        self,
+        columns: Sequence[str],
+        summarise: Callable[[pd.DataFrame], T],
+        merge: Callable[[list[T]], T],
+    ) -> T:
+        """Build a tree of merges, so that only its root comes to the client."""
+        from dask import delayed
+
+        require_columns(columns, self.columns)
+        # Wrapped in lambdas, since Dask would take dataclass arguments apart and rebuild them.
+        task = delayed(lambda partition: summarise(partition), name="abcreport-summarise")
+        join = delayed(lambda *summaries: merge(list(summaries)), name="abcreport-merge")
+        level = [task(partition) for partition in self.frame[list(columns)].to_delayed()]
+        while len(level) > 1:
+            level = [join(*level[i : i + MERGE_EVERY]) for i in range(0, len(level), MERGE_EVERY)]
+        summary: T = level[0].compute()
+        return summary
+
+
+def open_source(data: Any) -> Source:
+    """The source for whatever a user passed as data. Large files are left on disk."""
+    if isinstance(data, Source):
+        return data
+    if library_of(data) in ("dask", "dask_expr") and hasattr(data, "columns"):
+        return DaskFrame(data)
+    if not isinstance(data, str | os.PathLike):
+        return Memory(data)
+
+    from abcreport.data import files, readers
+
+    path = Path(data).expanduser()
+    if files.is_parquet(path):
+        parquet = files.ParquetFiles(path)
+        return parquet if parquet.rows > _CHUNKED_PARQUET_ROWS else files.SmallParquet(parquet)
+    if files.is_csv(path) and path.stat().st_size > _CHUNKED_CSV_BYTES:
+        return files.CsvFile(path)
+    return Memory(readers.read(path), path)

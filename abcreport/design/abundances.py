@@ -1,0 +1,129 @@
+"""The share of each group: the sample's, or known population shares."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from abcreport.design.cells import flat_index
+from abcreport.design.sample import Sample, require_group
+from abcreport.errors import AbcError, listing
+
+_ROUNDING = 0.011
+
+
+@dataclass(frozen=True)
+class Abundances:
+    """Totals and shares of the cells that occur. `known` names the variables with given shares."""
+
+    levels: Mapping[str, tuple[str, ...]]
+    cells: np.ndarray
+    totals: Mapping[str, np.ndarray]
+    shares: np.ndarray
+    known: tuple[str, ...] = ()
+
+    def index(self, variables: Sequence[str]) -> np.ndarray:
+        """Each cell's place in the table of these variables."""
+        names = list(self.levels)
+        return flat_index(
+            self.cells, [names.index(name) for name in variables], self.shape(variables)
+        )
+
+    def shape(self, variables: Sequence[str]) -> list[int]:
+        """The number of levels of each of these variables."""
+        return [len(self.levels[name]) for name in variables]
+
+    def combinations(self, variables: Sequence[str]) -> list[tuple[str, ...]]:
+        """Every combination of their levels, in the order of `margins`."""
+        return list(product(*(self.levels[name] for name in variables)))
+
+    def margins(self, variables: Sequence[str]) -> dict[str, np.ndarray]:
+        """Each total, and ``proportion``, for every combination of the variables' levels."""
+        index, size = self.index(variables), prod(self.shape(variables))
+        columns = {**self.totals, "proportion": self.shares}
+        return {name: np.bincount(index, values, size) for name, values in columns.items()}
+
+
+def find_abundances(sample: Sample, proportions: Mapping[Any, Any]) -> Abundances:
+    """The weighted shares of the sample, raked to any known shares.
+
+    Raking keeps the sample's associations between variables, and a variable with no known
+    shares keeps the sample's.
+    """
+    census = sample.census
+    observed = Abundances(
+        sample.encoding.levels, census.cells, census.totals, census.totals["weight"] / census.weight
+    )
+    if not proportions:
+        return observed
+    targets = dict(_target(sample, observed, key, shares) for key, shares in proportions.items())
+    known = tuple(dict.fromkeys(name for variables in targets for name in variables))
+    for name in observed.levels:
+        if name not in known:
+            targets[(name,)] = observed.margins([name])["proportion"]
+    shares = _rake(observed, targets, known)
+    return Abundances(observed.levels, observed.cells, observed.totals, shares, known)
+
+
+def _target(
+    sample: Sample, observed: Abundances, key: Any, given: Any
+) -> tuple[tuple[str, ...], np.ndarray]:
+    variables = key if isinstance(key, tuple) else (key,)
+    for name in variables:
+        require_group(name, sample.recipe.formula, observed.levels, "proportions")
+    subject = f"The proportions of {listing(variables)}"
+    if not hasattr(given, "items"):
+        raise AbcError(
+            f"{subject} must be a dict from level to share, such as {{'A': 0.6, 'B': 0.4}}."
+        )
+    target = np.zeros(observed.shape(variables))
+    for cell, share in given.items():
+        levels = cell if isinstance(cell, tuple) else (cell,)
+        if len(levels) != len(variables) or not isinstance(share, int | float | np.number):
+            raise AbcError(f"{subject} need a level of each and a number, not {cell!r}: {share!r}.")
+        codes = [
+            sample.encoding.code(*pair, "proportions")
+            for pair in zip(variables, levels, strict=True)
+        ]
+        target[tuple(codes)] = share
+    target = target.ravel()
+    rows = observed.margins(variables)["n"]
+    for levels, share, n in zip(observed.combinations(variables), target, rows, strict=True):
+        if n and not share > 0:
+            raise AbcError(
+                f"{subject} need a positive share for {listing(levels)}, which has rows. Give it "
+                "one, or leave its rows out with subset=."
+            )
+        if share and not n:
+            raise AbcError(
+                f"{subject} give a share to {listing(levels)}, which has no rows to estimate "
+                "from. Merge levels, or share it out among the others."
+            )
+    if not abs(target.sum() - 1) <= _ROUNDING:
+        raise AbcError(f"{subject} sum to {target.sum():g}. Give shares that sum to 1.")
+    return variables, target / target.sum()
+
+
+def _rake(
+    observed: Abundances, targets: Mapping[tuple[str, ...], np.ndarray], known: tuple[str, ...]
+) -> np.ndarray:
+    shares = observed.shares.copy()
+    steps = [(observed.index(variables), target) for variables, target in targets.items()]
+    for _ in range(2_000):
+        gap = 0.0
+        for index, target in steps:
+            current = np.bincount(index, shares, len(target))
+            gap = max(gap, np.abs(current - target).max())
+            shares *= target[index] / current[index]
+        if gap < 1e-13:
+            return shares
+    raise AbcError(
+        f"The proportions of {listing(known)} cannot all hold together with the cells that have "
+        "rows and the sample's shares of the other variables. Make marginal and joint shares "
+        "agree, or give the joint shares of variables that are nested."
+    )

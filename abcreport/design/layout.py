@@ -1,0 +1,333 @@
+"""A model's coefficients, and the map from cells and short rows to design rows."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from abcreport.design.abundances import Abundances, find_abundances
+from abcreport.design.constraints import Grouping, constrain
+from abcreport.design.encoding import Encoding, Monomial, check_size, term_monomials
+from abcreport.design.formula import Formula
+from abcreport.design.sample import Sample, require_group
+from abcreport.errors import AbcError
+
+INTERCEPT = "Intercept"
+
+
+@dataclass(frozen=True)
+class Term:
+    """A term, with its variables by role and its place among the full and reduced coefficients."""
+
+    name: str
+    measures: tuple[str, ...]
+    exposures: tuple[str, ...]
+    groups: tuple[str, ...]
+    full: slice
+    reduced: slice
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """All its variables, in the order of its name. The intercept has none."""
+        return (*self.measures, *self.exposures, *self.groups)
+
+
+@dataclass(frozen=True)
+class Coefficient:
+    """One coefficient: a column of each of its term's measures, and a level of each other variable.
+
+    `status` is what the design alone decides: estimated, reference, constrained or empty.
+    """
+
+    name: str
+    term: Term
+    columns: Monomial
+    levels: tuple[tuple[str, str], ...]
+    status: str
+
+
+@dataclass(frozen=True)
+class Slab:
+    """The coefficients that share a column of z and the exposure levels that multiply it.
+
+    Each indicator is an axis of the cells, a level, and the share at which it is centred.
+    """
+
+    column: int
+    indicators: tuple[tuple[int, int, float], ...]
+    grouping: Grouping
+    full: slice
+    reduced: slice
+
+    def times(self, values: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        """`values`, one for each cell, times the centred indicators."""
+        for axis, level, share in self.indicators:
+            values = values * ((cells[axis] == level) - share)
+        return values
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Full coefficients theta, and reduced ones beta with ``theta = basis @ beta``.
+
+    `reference` holds the reference level of every variable under reference coding, and of each
+    exposure under ABCs. `counts` holds each total of `Abundances.margins` by coefficient.
+    """
+
+    formula: Formula
+    encoding: Encoding
+    abundances: Abundances
+    coding: str
+    reference: Mapping[str, str]
+    terms: tuple[Term, ...]
+    coefficients: tuple[Coefficient, ...]
+    slabs: tuple[Slab, ...]
+    counts: Mapping[str, np.ndarray]
+
+    @property
+    def size(self) -> int:
+        """The number of full coefficients."""
+        return len(self.coefficients)
+
+    @property
+    def rank(self) -> int:
+        """The number of reduced coefficients."""
+        return self.slabs[-1].reduced.stop
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the full coefficients."""
+        return [coefficient.name for coefficient in self.coefficients]
+
+    @cached_property
+    def empty(self) -> np.ndarray:
+        """The mask of coefficients whose cell has no rows."""
+        return np.array([coefficient.status == "empty" for coefficient in self.coefficients])
+
+    @cached_property
+    def basis(self) -> np.ndarray:
+        """Q: orthonormal columns that span the coefficients which meet the constraints."""
+        basis = np.zeros((self.size, self.rank))
+        for slab in self.slabs:
+            basis[slab.full, slab.reduced] = slab.grouping.basis
+        return basis
+
+    def constraints(self) -> np.ndarray:
+        """A: independent rows, whose null space is the span of `basis`. Empty cells are fixed."""
+        from scipy import linalg
+
+        blocks = []
+        for slab in self.slabs:
+            grouping = slab.grouping
+            size, free = grouping.basis.shape
+            rows = np.vstack([grouping.constraints, np.eye(size)[~grouping.filled]])
+            if len(rows) > size - free:
+                pivots = linalg.qr((rows != 0).T.astype(float), mode="r", pivoting=True)[1]
+                rows = rows[np.sort(pivots[: size - free])]
+            blocks.append(np.pad(rows, [(0, 0), (slab.full.start, self.size - slab.full.stop)]))
+        return np.vstack(blocks)
+
+    def _indexed(self, cells: np.ndarray) -> Iterator[tuple[Slab, np.ndarray]]:
+        found: dict[tuple[int, ...], np.ndarray] = {}
+        for slab in self.slabs:
+            if slab.grouping.axes not in found:
+                found[slab.grouping.axes] = slab.grouping.index(cells)
+            yield slab, found[slab.grouping.axes]
+
+    def reduced_rows(self, cells: np.ndarray, z: np.ndarray, *, spare: int = 0) -> np.ndarray:
+        """Rows of XQ, one for each column of `cells` and `z`, with `spare` unset columns after."""
+        rows = np.empty((self.rank + spare, z.shape[1]))
+        for slab, index in self._indexed(cells):
+            values, out = slab.times(z[slab.column], cells), rows[slab.reduced]
+            if slab.grouping.axes:
+                np.take(
+                    np.ascontiguousarray(slab.grouping.basis.T), index, axis=1, out=out, mode="clip"
+                )
+                out *= values
+            else:
+                out[:] = values
+        return rows.T
+
+    def full_rows(self, cells: np.ndarray, z: np.ndarray) -> np.ndarray:
+        """Rows of X, one for each column of `cells` and `z`."""
+        rows, each = np.zeros((z.shape[1], self.size)), np.arange(z.shape[1])
+        for slab, index in self._indexed(cells):
+            rows[each, slab.full.start + index] = slab.times(z[slab.column], cells)
+        return rows
+
+    def total_row(self, cells: np.ndarray, z: np.ndarray) -> np.ndarray:
+        """The sum of `full_rows`, without making them."""
+        total = np.empty(self.size)
+        for slab, index in self._indexed(cells):
+            values = slab.times(z[slab.column], cells)
+            total[slab.full] = np.bincount(index, values, len(slab.grouping.filled))
+        return total
+
+    def cell_coefficients(self, theta: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        """For each cell, the column b for which ``z @ b`` is the linear predictor."""
+        b = np.zeros((len(self.encoding.monomials), cells.shape[1]))
+        for slab, index in self._indexed(cells):
+            b[slab.column] += slab.times(theta[slab.full][index], cells)
+        return b
+
+
+def make_layout(
+    sample: Sample,
+    *,
+    formula: Formula | None = None,
+    coding: str | None = None,
+    reference: Mapping[str, Any] | None = None,
+) -> Design:
+    """Lay out a model on a sample; by default the one that the sample was prepared for.
+
+    Another `formula` must use the sample's variables and no new product of numeric ones.
+    """
+    options, encoding = sample.options, sample.encoding
+    formula, coding = formula or sample.recipe.formula, coding or options.coding
+    check_size(formula, encoding.levels, encoding.measures)
+    abundances = find_abundances(sample, options.proportions if coding == "abc" else {})
+    codes = dict.fromkeys(encoding.levels, 0) if coding == "reference" else {}
+    for name, level in (options.reference if reference is None else reference).items():
+        require_group(name, formula, encoding.levels, "reference")
+        if coding in ("abc", "reference"):
+            codes[name] = encoding.code(name, level, "reference")
+    builder = _Builder(encoding, abundances, coding, codes, options.center)
+    for variables in ((), *formula.terms):
+        builder.add(variables)
+    name, count = Counter(c.name for c in builder.coefficients).most_common(1)[0]
+    if count > 1:
+        raise AbcError(f"Two coefficients would both be named {name!r}. Rename the column.")
+    return Design(
+        formula=formula,
+        encoding=encoding,
+        abundances=abundances,
+        coding=coding,
+        reference={name: encoding.levels[name][code] for name, code in codes.items()},
+        terms=tuple(builder.terms),
+        coefficients=tuple(builder.coefficients),
+        slabs=tuple(builder.slabs),
+        counts={
+            name: np.concatenate([c[name] for c in builder.counts]) for name in builder.counts[0]
+        },
+    )
+
+
+class _Builder:
+    """Adds terms one after another, sharing the work on each table of levels."""
+
+    def __init__(
+        self,
+        encoding: Encoding,
+        abundances: Abundances,
+        coding: str,
+        reference: dict[str, int],
+        center: bool,
+    ) -> None:
+        self.encoding, self.abundances, self.center = encoding, abundances, center
+        self.coding, self.reference = coding, reference
+        self.groupings: dict[tuple[str, ...], Grouping] = {}
+        self.margins: dict[tuple[str, ...], dict[str, np.ndarray]] = {}
+        self.terms: list[Term] = []
+        self.slabs: list[Slab] = []
+        self.coefficients: list[Coefficient] = []
+        self.counts: list[dict[str, np.ndarray]] = []
+
+    def add(self, variables: tuple[str, ...]) -> None:
+        levels = self.encoding.levels
+        measures = tuple(name for name in variables if name not in levels)
+        exposures = tuple(n for n in variables if n in self.reference and self.coding == "abc")
+        groups = tuple(name for name in variables if name in levels and name not in exposures)
+        if groups not in self.groupings:
+            self.groupings[groups] = constrain(groups, self.abundances, self.coding, self.reference)
+        # An exposure's reference level has a row, fixed at zero, in its main effect alone.
+        exposed = [
+            [
+                i
+                for i in range(len(levels[name]))
+                if i != self.reference[name] or len(variables) == 1
+            ]
+            for name in exposures
+        ]
+        pieces = list(product(term_monomials(variables, self.encoding.measures), product(*exposed)))
+        slabs = [self.add_slab(m, dict(zip(exposures, c, strict=True)), groups) for m, c in pieces]
+        term = Term(
+            ":".join((*measures, *exposures, *groups)) or INTERCEPT,
+            measures,
+            exposures,
+            groups,
+            slice(slabs[0].full.start, slabs[-1].full.stop),
+            slice(slabs[0].reduced.start, slabs[-1].reduced.stop),
+        )
+        self.terms.append(term)
+        for slab, (monomial, codes) in zip(slabs, pieces, strict=True):
+            self.add_coefficients(term, slab, monomial, codes)
+
+    def margins_of(self, variables: tuple[str, ...]) -> dict[str, np.ndarray]:
+        if variables not in self.margins:
+            self.margins[variables] = self.abundances.margins(variables)
+            if not variables:
+                self.margins[variables]["proportion"] = np.array([np.nan])
+        return self.margins[variables]
+
+    def add_slab(
+        self, monomial: Monomial, exposed: dict[str, int], groups: tuple[str, ...]
+    ) -> Slab:
+        grouping = self.groupings[groups]
+        if any(code == self.reference[name] for name, code in exposed.items()):
+            grouping = Grouping((), (), (), np.ones(1, bool), np.ones((1, 1)), np.zeros((1, 0)))
+        indicators = tuple(
+            (
+                self.encoding.axis(name),
+                code,
+                self.margins_of((name,))["proportion"][code] * self.center,
+            )
+            for name, code in exposed.items()
+        )
+        full, reduced = (
+            (self.slabs[-1].full.stop, self.slabs[-1].reduced.stop) if self.slabs else (0, 0)
+        )
+        size, free = grouping.basis.shape
+        column = self.encoding.monomials[monomial]
+        self.slabs.append(
+            Slab(
+                column,
+                indicators,
+                grouping,
+                slice(full, full + size),
+                slice(reduced, reduced + free),
+            )
+        )
+        return self.slabs[-1]
+
+    def add_coefficients(
+        self, term: Term, slab: Slab, monomial: Monomial, codes: tuple[int, ...]
+    ) -> None:
+        levels, variables = self.encoding.levels, (*term.exposures, *term.groups)
+        shape = self.abundances.shape(variables)
+        self.counts.append(
+            {
+                name: values.reshape(shape)[codes].ravel()
+                for name, values in self.margins_of(variables).items()
+            }
+        )
+        numeric = [self.encoding.measures[name].columns[i] for name, i in monomial]
+        exposed = [levels[name][code] for name, code in zip(term.exposures, codes, strict=True)]
+        free = slab.grouping.basis.any(axis=1).tolist()
+        for i, cell in enumerate(self.abundances.combinations(term.groups)):
+            pairs = tuple(zip(variables, (*exposed, *cell), strict=True))
+            if free[i] or not slab.grouping.filled[i]:
+                status = "estimated" if free[i] else "empty"
+            elif any(
+                levels[n][self.reference[n]] == level for n, level in pairs if n in self.reference
+            ):
+                status = "reference"
+            else:
+                status = "constrained"
+            name = ":".join([*numeric, *(f"{n}[{level}]" for n, level in pairs)]) or INTERCEPT
+            self.coefficients.append(Coefficient(name, term, monomial, pairs, status))

@@ -1,0 +1,209 @@
+"""The options of a fit, checked as far as they can be without the data."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping
+from copy import deepcopy
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from abcreport.errors import AbcError, check_choice, listing, suggestion
+
+LINKS = {
+    "gaussian": ("identity", "log"),
+    "binomial": ("logit", "probit", "log", "cloglog", "identity"),
+    "poisson": ("log", "identity"),
+    "quasipoisson": ("log", "identity"),
+    "negative_binomial": ("log",),
+    "gamma": ("log", "inverse", "identity"),
+}
+CODINGS = ("abc", "reference", "sum")
+COVARIANCES = ("classical", "HC0", "HC1", "HC2", "HC3")
+
+
+class UnknownOption(AbcError, TypeError):
+    """A keyword that the call does not take."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Survey:
+    """The design of a complex survey, by the names of its columns.
+
+    Parameters
+    ----------
+    weights
+        Sampling weights. Without them every row has weight one.
+    strata
+        Strata. Without them the sample is one stratum.
+    psu
+        Primary sampling units, nested in strata. Without them every row is its own unit.
+
+    Examples
+    --------
+    >>> Survey(weights="exam_weight", strata="stratum", psu="psu")
+    Survey(weights='exam_weight', strata='stratum', psu='psu')
+    """
+
+    weights: str | None = None
+    strata: str | None = None
+    psu: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            _check_column(f"Survey's {name}", value)
+        if not any(vars(self).values()):
+            raise AbcError("A Survey needs the column of its weights=, strata= or psu=.")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Options:
+    """Every option of `fit`. `make_options` builds one from a user's keywords."""
+
+    modifiers: str | tuple[str, ...] = ()
+    coding: str = "abc"
+    reference: Mapping[str, Any] = field(default_factory=dict)
+    proportions: Mapping[Any, Any] = field(default_factory=dict)
+    center: bool = True
+    scale: bool = False
+    categorical: tuple[str, ...] = ()
+    labels: Mapping[Any, Any] = field(default_factory=dict)
+    subset: Any = None
+    family: str = "gaussian"
+    link: str | None = None
+    event: Any = None
+    offset: str | None = None
+    person_time: str | None = None
+    weights: str | None = None
+    freq_weights: str | None = None
+    survey: Survey | None = None
+    vcov: str | None = None
+    cluster: str | None = None
+
+    @property
+    def link_name(self) -> str:
+        """The link in use: the one given, or the family's default."""
+        return self.link or LINKS[self.family][0]
+
+    @property
+    def weight_column(self) -> str | None:
+        """The column of weights, of whatever kind."""
+        return self.survey.weights if self.survey else self.weights or self.freq_weights
+
+    @property
+    def unit_columns(self) -> list[str]:
+        """The columns that say which rows were sampled together."""
+        names = [self.survey.strata, self.survey.psu] if self.survey else [self.cluster]
+        return [name for name in names if name]
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that the options use in every analysed row."""
+        names = [self.weight_column, self.offset, self.person_time, *self.unit_columns]
+        return [name for name in names if name]
+
+    def given(self) -> dict[str, Any]:
+        """The keywords that differ from their defaults, as `fit` would take them."""
+        default = vars(Options())
+        return {
+            name: list(value) if isinstance(value, tuple) else value
+            for name, value in vars(self).items()
+            if (value is not None if default[name] is None else value != default[name])
+        }
+
+
+OPTION_NAMES = tuple(option.name for option in fields(Options))
+
+
+def make_options(
+    given: Mapping[str, Any],
+    *,
+    caller: str = "fit",
+    allowed: Collection[str] = OPTION_NAMES,
+    codings: tuple[str, ...] = CODINGS,
+) -> Options:
+    """Check a user's keywords, refusing by name those that `caller` does not take."""
+    for name in given:
+        if name not in OPTION_NAMES:
+            raise UnknownOption(f"{caller} has no option {name!r}. {suggestion(name, allowed)}")
+        if name not in allowed:
+            raise UnknownOption(f"The option {name!r} does not apply to {caller}. Leave it out.")
+    values = {name: value for name, value in given.items() if value is not None}
+    for name in ("modifiers", "categorical"):
+        if name in values and (name, str(values[name])) != ("modifiers", "all"):
+            values[name] = as_names(name, values[name])
+    for name, example in _MAPPINGS.items():
+        if not isinstance(values.get(name, {}), Mapping):
+            raise AbcError(f"{name} must be a dict, such as {name}={example}.")
+        values[name] = deepcopy(dict(values.get(name, {})))
+    options = Options(**values)
+    check_choice("coding", options.coding, codings)
+    _check_types(options)
+    _check_combinations(options)
+    return options
+
+
+_MAPPINGS = {
+    "reference": "{'smoking': 'Never'}",
+    "proportions": "{'sex': {'Female': 0.51, 'Male': 0.49}}",
+    "labels": "{'sbp': 'Systolic pressure'}",
+}
+
+
+def as_names(option: str, value: Any) -> tuple[str, ...]:
+    """One name or several, as a tuple without repeats."""
+    names = [value] if isinstance(value, str) or not isinstance(value, Iterable) else list(value)
+    if not all(isinstance(name, str) for name in names):
+        raise AbcError(f"{option} must be a variable's name or a list of names, such as 'race'.")
+    return tuple(dict.fromkeys(sorted(names) if isinstance(value, set) else names))
+
+
+def _check_column(option: str, value: Any) -> None:
+    if value is not None and not (isinstance(value, str) and value):
+        raise AbcError(
+            f"{option} must be the name of a column, not {type(value).__name__}. Add the values "
+            "to the data and pass their name."
+        )
+
+
+def _check_types(options: Options) -> None:
+    check_choice("family", options.family, tuple(LINKS))
+    if options.link is not None and options.link not in LINKS[options.family]:
+        raise AbcError(
+            f"link={options.link!r} does not go with family={options.family!r}. "
+            f"Choose from {listing(LINKS[options.family], last='or')}."
+        )
+    if options.vcov is not None:
+        check_choice("vcov", options.vcov, COVARIANCES)
+    for name in ("center", "scale"):
+        if not isinstance(getattr(options, name), bool | np.bool_):
+            raise AbcError(f"{name} must be True or False; it applies to all numeric predictors.")
+    for name in ("offset", "person_time", "weights", "freq_weights", "cluster"):
+        _check_column(name, getattr(options, name))
+    if options.survey is not None and not isinstance(options.survey, Survey):
+        raise AbcError("survey must be ar.Survey(weights=..., strata=..., psu=...).")
+    if np.ndim(options.event):
+        raise AbcError("event must be one value. To join several, make a 0/1 column first.")
+
+
+def _check_combinations(options: Options) -> None:
+    weights = [name for name in ("weights", "freq_weights", "survey") if getattr(options, name)]
+    if len(weights) > 1:
+        raise AbcError(
+            f"{listing(weights)} are different kinds of weights; give one. Sampling weights go in "
+            "survey=ar.Survey(weights=...)."
+        )
+    if options.survey and (options.cluster or options.vcov):
+        raise AbcError(
+            "A survey's design sets its standard errors. Leave out vcov and cluster, and name "
+            "the clusters in Survey(psu=...)."
+        )
+    if options.cluster and options.vcov not in (None, "HC0", "HC1"):
+        raise AbcError(f"cluster does not go with vcov={options.vcov!r}. Leave vcov out.")
+    if options.person_time and options.link_name not in ("log", "cloglog"):
+        raise AbcError("person_time needs a log link. Pass family='poisson', or use offset=.")
+    if options.proportions and options.coding != "abc":
+        raise AbcError(f"coding={options.coding!r} makes no use of proportions. Leave one out.")
+    if options.reference and options.coding not in ("abc", "reference"):
+        raise AbcError(f"coding={options.coding!r} has no reference levels. Leave reference out.")

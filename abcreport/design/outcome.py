@@ -1,0 +1,155 @@
+"""The outcome as numbers, and which of its values is the event."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from abcreport.data.columns import Coded, level_name, natural_key
+from abcreport.design.expressions import Variable
+from abcreport.design.options import Options
+from abcreport.errors import AbcError, listing
+
+COUNTS = ("poisson", "quasipoisson", "negative_binomial")
+
+_YES, _NO = {"1", "true", "yes", "y"}, {"0", "false", "no", "n"}
+_MOST_VALUES = 12
+
+
+@dataclass(frozen=True)
+class OutcomeSummary:
+    """The range of an outcome, and its distinct values where a binary reading is in question."""
+
+    values: frozenset[str] = frozenset()
+    low: float = np.inf
+    high: float = -np.inf
+    whole: bool = True
+
+    def merge(self, other: OutcomeSummary) -> OutcomeSummary:
+        """The summary of both sets of rows."""
+        low, high = min(self.low, other.low), max(self.high, other.high)
+        return OutcomeSummary(self.values | other.values, low, high, self.whole and other.whole)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What is modelled. A binary outcome has an `event`, set against the `other_values`."""
+
+    name: str
+    mean: float
+    event: str | None = None
+    other_values: tuple[str, ...] = ()
+
+
+def code_outcome(values: Coded | np.ndarray, options: Options) -> tuple[np.ndarray, OutcomeSummary]:
+    """Turn complete rows into numbers. `check_outcome` then judges all partitions together."""
+    event = None if options.event is None else _key(level_name(options.event))
+    names: Sequence[str] = ()
+    if isinstance(values, Coded):
+        hits = [
+            level.casefold() in _YES if event is None else _key(level) == event
+            for level in values.levels
+        ]
+        seen = np.bincount(values.codes, minlength=len(hits))
+        names = [level for level, count in zip(values.levels, seen, strict=True) if count]
+        y = np.array(hits, dtype=float)[values.codes]
+    else:
+        y = values
+    if not len(y):
+        return y, OutcomeSummary()
+    if not isinstance(values, Coded) and (event is not None or options.family != "gaussian"):
+        low, high = y.min(), y.max()
+        if np.count_nonzero((y == low) | (y == high)) == len(y):
+            names = [level_name(low), level_name(high)]
+        elif event is not None or options.family == "binomial":
+            names = [level_name(value) for value in np.unique(y)[: _MOST_VALUES + 1]]
+        else:
+            names = [level_name(low), level_name(high), "..."]
+        if event is not None:
+            y = (y == _number(event)).astype(float)
+    whole = options.family not in COUNTS or bool((y == np.floor(y)).all())
+    return y, OutcomeSummary(frozenset(names), float(y.min()), float(y.max()), whole)
+
+
+def _key(level: str) -> str:
+    return {"True": "1", "False": "0"}.get(level, level)
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return np.nan
+
+
+def check_outcome(
+    variable: Variable, coded: bool, summary: OutcomeSummary, mean: float, options: Options
+) -> Outcome:
+    """Refuse an outcome that the family cannot model, and find the event of a binary one."""
+    name, family = variable.name, options.family
+    values = sorted(summary.values, key=natural_key)
+    obvious = bool(values) and {value.casefold() for value in values} <= _YES | _NO
+    events = [value for value in values if value.casefold() in _YES]
+    if options.event is not None:
+        events = [value for value in values if _key(value) == _key(level_name(options.event))]
+        if len(values) > _MOST_VALUES:
+            raise AbcError(
+                f"The outcome {name!r} has more than {_MOST_VALUES} values, so event= does not "
+                f"apply. For a threshold, write the outcome as I({variable.text} >= value)."
+            )
+        if not events:
+            raise AbcError(
+                f"event={options.event!r} never occurs in {name!r} among the analysed rows. "
+                f"Its values are {listing(values)}."
+            )
+    elif coded and (family in ("gaussian", "gamma")) and not set(values) <= {"False", "True"}:
+        raise AbcError(
+            f"The outcome {name!r} holds text ({listing(values, most=4)}), and family={family!r} "
+            "needs numbers. For a binary outcome pass family='binomial' and event=; for a "
+            "measurement, convert the column with pd.to_numeric."
+        )
+    elif not obvious and (coded or family == "binomial" or _one_two(variable, values, options)):
+        as_counts = (
+            f" If they are counts, write I({variable.text})."
+            if family in COUNTS and not coded
+            else ""
+        )
+        raise AbcError(
+            f"The outcome {name!r} has the values {listing(values)}, so it is not clear which is "
+            f"the event. Name it, as in event={values[-1]!r}.{as_counts}"
+        )
+    if summary.low == summary.high:
+        value = listing(values) or f"{summary.low:g}"
+        raise AbcError(
+            f"The outcome {name!r} is {value} in every analysed row, so there is nothing to "
+            "explain. Check the subset and the missing values."
+        )
+    _check_range(name, summary, options)
+    if options.event is None and not obvious:
+        return Outcome(name, mean)
+    return Outcome(name, mean, " or ".join(events), tuple(v for v in values if v not in events))
+
+
+def _one_two(variable: Variable, values: list[str], options: Options) -> bool:
+    """Whether supposed counts look like a yes/no question coded 1/2."""
+    return options.family in COUNTS and values == ["1", "2"] and variable.column is not None
+
+
+def _check_range(name: str, summary: OutcomeSummary, options: Options) -> None:
+    family = options.family
+    if (family in COUNTS and summary.low < 0) or (family == "gamma" and summary.low <= 0):
+        raise AbcError(
+            f"The outcome {name!r} has the value {summary.low:g}, and family={family!r} needs "
+            f"{'positive values' if family == 'gamma' else 'counts of zero or more'}. Mend or "
+            "leave out those rows, or choose another family."
+        )
+    sandwich = options.survey or options.cluster or options.vcov not in (None, "classical")
+    if not summary.whole and (
+        family == "negative_binomial" or (family == "poisson" and not sandwich)
+    ):
+        raise AbcError(
+            f"The outcome {name!r} has fractions, and family={family!r} needs whole counts. For a "
+            "rate, give the count with person_time=; otherwise use family='quasipoisson'."
+        )

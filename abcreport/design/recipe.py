@@ -1,0 +1,314 @@
+"""How to turn any partition of the data into analysed rows."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from abcreport.data.columns import (
+    Coded,
+    as_groups,
+    as_identifiers,
+    as_numbers,
+    kind_of,
+    refuse_unusable,
+)
+from abcreport.data.subset import select
+from abcreport.design.cells import find_cells
+from abcreport.design.expressions import Variable, evaluate
+from abcreport.design.formula import Formula
+from abcreport.design.options import Options
+from abcreport.design.outcome import OutcomeSummary, code_outcome
+from abcreport.design.splines import Basis, learn_basis
+from abcreport.errors import AbcError
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The formula, the options and the kind of each variable.
+
+    `groups` names the categorical predictors. `text` names the variables that are groups only
+    because their column holds text. `required` lists further columns that a row must have.
+    """
+
+    formula: Formula
+    options: Options
+    groups: tuple[str, ...]
+    text: frozenset[str]
+    coded_outcome: bool
+    columns: tuple[str, ...]
+    required: tuple[str, ...] = ()
+    bases: Mapping[str, Basis] = field(default_factory=dict)
+
+    @property
+    def measures(self) -> list[str]:
+        """The numeric predictors."""
+        return [name for name in self.formula.variables if name not in self.groups]
+
+
+@dataclass(frozen=True)
+class Losses:
+    """How many rows there were, and why some are not analysed.
+
+    `missing` counts rows in the subset by column. `by_level` maps a variable and a level to its
+    numbers of incomplete rows.
+    """
+
+    rows: int = 0
+    outside_subset: int = 0
+    incomplete: int = 0
+    zero_weight: int = 0
+    missing: Mapping[str, int] = field(default_factory=dict)
+    by_level: Mapping[tuple[str, str], int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Part:
+    """The analysed rows of one partition, with levels numbered as this partition has them.
+
+    `kept` holds their positions in the partition, or None for all. Each measure has one row for
+    each of its columns. `units` has a row for each cluster, PSU or stratum, with its `rows` in
+    the design and how many are `analysed`.
+    """
+
+    kept: np.ndarray | None
+    levels: tuple[tuple[str, ...], ...]
+    cell: np.ndarray
+    cells: np.ndarray
+    counts: np.ndarray
+    measures: Mapping[str, np.ndarray]
+    y: np.ndarray
+    weights: np.ndarray | None
+    offset: np.ndarray | None
+    person_time: np.ndarray | None
+    unit: np.ndarray | None
+    units: pd.DataFrame | None
+    outcome: OutcomeSummary
+    losses: Losses
+    bases: Mapping[str, Basis]
+
+
+def is_group(variable: Variable, frame: pd.DataFrame, declared: tuple[str, ...] = ()) -> bool:
+    """Whether a variable is categorical, by declaration or by its column's dtype."""
+    if variable.grouped or variable.is_condition or variable.name in declared:
+        return True
+    if variable.column is None:
+        return False
+    kind = kind_of(frame[variable.column])
+    refuse_unusable(frame[variable.column], kind)
+    return kind == "group"
+
+
+class Reading:
+    """The columns of one frame, each converted once, with a record of what is missing."""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self.frame = frame
+        self.numbers: dict[str, np.ndarray] = {}
+        self.groups: dict[str, Coded] = {}
+        self.missing: dict[str, np.ndarray] = {}
+        self.unchecked: set[str] = set()
+
+    def note_missing(self, name: str, mask: np.ndarray) -> None:
+        """Record the rows in which a column is missing."""
+        if mask.any():
+            self.missing[name] = mask
+
+    def load_number(self, name: str) -> None:
+        """Convert a numeric column."""
+        if name not in self.numbers:
+            values = self.numbers[name] = as_numbers(self.frame[name])
+            with np.errstate(all="ignore"):
+                clean = np.isfinite(values.sum())
+            if not clean:
+                self.note_missing(name, np.isnan(values))
+                self.unchecked.add(name)
+
+    def load(self, variable: Variable, grouped: bool) -> None:
+        """Convert the columns that a variable reads."""
+        if grouped and variable.column:
+            coded = self.groups[variable.name] = as_groups(self.frame[variable.column])
+            if coded.codes.min(initial=0) < 0:
+                self.note_missing(variable.column, coded.codes < 0)
+        else:
+            for name in variable.columns:
+                self.load_number(name)
+
+    def complete(self) -> np.ndarray | None:
+        """The mask of rows with nothing missing, or None if that is all of them."""
+        return ~np.logical_or.reduce(list(self.missing.values())) if self.missing else None
+
+    def keep(self, kept: np.ndarray | None) -> None:
+        """Narrow every column to the rows at these positions, and refuse infinite values."""
+        if kept is not None:
+            self.numbers = {name: values[kept] for name, values in self.numbers.items()}
+            self.groups = {name: Coded(c.codes[kept], c.levels) for name, c in self.groups.items()}
+        for name in sorted(self.unchecked):
+            if count := np.count_nonzero(np.isinf(self.numbers[name])):
+                raise AbcError(
+                    f"Column {name!r} is infinite in {count:,} of the rows. Mend those values, or "
+                    "make them missing with data.replace([np.inf, -np.inf], np.nan)."
+                )
+
+    def value(self, variable: Variable) -> np.ndarray:
+        """A numeric variable, before any polynomial or spline."""
+        values = evaluate(variable.expression, self.numbers)
+        if variable.expression[0] != "column" and not (finite := np.isfinite(values)).all():
+            row = int(np.argmin(finite))
+            where = ", ".join(
+                f"{name!r} is {self.numbers[name][row]:g}" for name in variable.columns
+            )
+            raise AbcError(
+                f"{variable.name!r} is undefined or infinite in {np.count_nonzero(~finite):,} of "
+                f"the rows, such as where {where}. Leave those rows out with subset=, or use a "
+                "function that allows them, such as log1p for zeros."
+            )
+        return values
+
+    def coded(self, variable: Variable) -> Coded:
+        """A categorical variable."""
+        if variable.name in self.groups:
+            return self.groups[variable.name]
+        values = self.value(variable)
+        return as_groups(
+            pd.Series(values > 0 if variable.is_condition else values, name=variable.name)
+        )
+
+
+def extract(recipe: Recipe, frame: pd.DataFrame) -> Part:
+    """Take the subset, drop incomplete rows and compute the variables."""
+    options, variables, outcome = recipe.options, recipe.formula.variables, recipe.formula.outcome
+    reading = Reading(frame)
+    reading.load(outcome, recipe.coded_outcome)
+    for name, variable in variables.items():
+        reading.load(variable, name in recipe.groups)
+    for column in (options.weight_column, options.offset, options.person_time):
+        if column:
+            reading.load_number(column)
+    identifiers = {
+        name: as_identifiers(frame[name]) for name in (*options.unit_columns, *recipe.required)
+    }
+    for name, (codes, _) in identifiers.items():
+        reading.note_missing(name, codes < 0)
+
+    kept, losses = _choose_rows(recipe, reading)
+    reading.keep(kept)
+    rows = len(frame) if kept is None else len(kept)
+    weights, offset, person_time = (
+        reading.numbers[name] if name else None
+        for name in (options.weight_column, options.offset, options.person_time)
+    )
+    _check_amounts(options, weights, person_time)
+
+    coded = [reading.coded(variables[name]) for name in recipe.groups]
+    cell, cells, counts = find_cells([c.codes for c in coded], [len(c.levels) for c in coded], rows)
+    bases, measures = dict(recipe.bases), {}
+    for name in recipe.measures:
+        values = reading.value(variables[name])
+        if variables[name].basis and name not in bases and rows:
+            bases[name] = learn_basis(
+                variables[name], values, weights if options.freq_weights else None
+            )
+        measures[name] = bases[name](values) if name in bases else values[None]
+    y, summary = code_outcome(
+        reading.coded(outcome) if recipe.coded_outcome else reading.value(outcome), options
+    )
+    unit, units = _units(
+        options, [identifiers[name] for name in options.unit_columns], kept, len(frame)
+    )
+    return Part(
+        kept=kept,
+        levels=tuple(c.levels for c in coded),
+        cell=cell,
+        cells=cells,
+        counts=counts,
+        measures=measures,
+        y=y,
+        weights=weights,
+        offset=offset,
+        person_time=person_time,
+        unit=unit,
+        units=units,
+        outcome=summary,
+        losses=losses,
+        bases=bases,
+    )
+
+
+def _choose_rows(recipe: Recipe, reading: Reading) -> tuple[np.ndarray | None, Losses]:
+    rows, column = len(reading.frame), recipe.options.weight_column
+    chosen, complete = select(reading.frame, recipe.options.subset), reading.complete()
+    weighted = reading.numbers[column] != 0 if column else None
+    if chosen is None and complete is None and (weighted is None or weighted.all()):
+        return None, Losses(rows)
+    chosen, complete, weighted = (
+        np.ones(rows, bool) if m is None else m for m in (chosen, complete, weighted)
+    )
+    # A row of weight zero is outside the sample, so what it lacks is not counted as missing.
+    lost, keep = chosen & weighted & ~complete, chosen & weighted & complete
+    by_level = {}
+    for name in recipe.groups:
+        if coded := reading.groups.get(name):
+            tally = np.bincount(
+                coded.codes[lost].astype(np.intp) + 1, minlength=len(coded.levels) + 1
+            )
+            by_level |= {
+                (name, lv): int(n) for lv, n in zip(coded.levels, tally[1:], strict=True) if n
+            }
+    missing = {name: int(np.count_nonzero(mask & lost)) for name, mask in reading.missing.items()}
+    return None if keep.all() else np.flatnonzero(keep), Losses(
+        rows=rows,
+        outside_subset=int(np.count_nonzero(~chosen)),
+        incomplete=int(np.count_nonzero(lost)),
+        zero_weight=int(np.count_nonzero(chosen & ~weighted)),
+        missing={name: count for name, count in missing.items() if count},
+        by_level=by_level,
+    )
+
+
+def _check_amounts(options: Options, weights: np.ndarray | None, time: np.ndarray | None) -> None:
+    if weights is not None and (low := weights.min(initial=0)) < 0:
+        raise AbcError(
+            f"The weights in {options.weight_column!r} include {low:g}, and a weight cannot be "
+            "negative. If that is a code for missing, make it missing."
+        )
+    if weights is not None and options.freq_weights and (fraction := weights % 1 != 0).any():
+        raise AbcError(
+            f"freq_weights count identical rows, but {options.freq_weights!r} includes "
+            f"{weights[fraction][0]:g}. Use weights= for precisions, or survey= for sampling weights."
+        )
+    check_person_time(options, time)
+
+
+def check_person_time(options: Options, time: np.ndarray | None) -> None:
+    """Refuse person-time that has no logarithm."""
+    if time is not None and (low := time.min(initial=1)) <= 0:
+        raise AbcError(
+            f"The person-time in {options.person_time!r} includes {low:g} and must be positive. "
+            "Leave out rows with no time at risk, with subset=."
+        )
+
+
+def _units(
+    options: Options,
+    identifiers: list[tuple[np.ndarray, pd.Index]],
+    kept: np.ndarray | None,
+    rows: int,
+) -> tuple[np.ndarray | None, pd.DataFrame | None]:
+    """Number the clusters, or the PSUs within strata, over every row that has its ids."""
+    if not (options.survey or options.cluster):
+        return None, None
+    unit, index = identifiers[0] if identifiers else (np.zeros(rows, np.int8), pd.Index([0]))
+    if len(identifiers) == 2:
+        psu, names = identifiers[1]
+        pair = pd.Series(unit.astype(np.int64) * len(names) + psu).where((unit >= 0) & (psu >= 0))
+        unit, pairs = pd.factorize(pair)
+        strata, within = np.divmod(pairs.to_numpy(np.int64), max(len(names), 1))
+        index = pd.MultiIndex.from_arrays([index[strata], names[within]])
+    total = np.bincount(unit if kept is None else unit[unit >= 0], minlength=len(index))
+    unit = unit if kept is None else unit[kept]
+    analysed = total if kept is None else np.bincount(unit, minlength=len(index))
+    return unit, pd.DataFrame({"rows": total, "analysed": analysed}, index=index)

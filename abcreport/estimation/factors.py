@@ -1,0 +1,126 @@
+"""Reducing each cell's rows to their small QR factor.
+
+The rows ``[z, y]`` of a cell and their triangular factor have the same cross-products, so least
+squares cannot tell them apart. Factors of disjoint rows merge by stacking and factoring again.
+A cell with no more rows than columns gains nothing and keeps its rows, which is how a model with
+nearly as many cells as rows comes to be solved from blocked dense rows.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.linalg import lapack
+
+from abcreport.design.cells import find_cells
+from abcreport.design.encoding import Block
+from abcreport.design.layout import Design
+from abcreport.design.sample import Sample
+
+_LARGE_CELL = 64
+_DENSE_VALUES = 2**20
+
+
+@dataclass(frozen=True)
+class Factors:
+    """Stand-ins for weighted rows: `cells`, `z` and `y` have a column for each."""
+
+    cells: np.ndarray
+    z: np.ndarray
+    y: np.ndarray
+
+
+def upper(rows: np.ndarray) -> np.ndarray:
+    """R of the QR decomposition, square, with whatever LAPACK leaves below the diagonal."""
+    width = rows.shape[1]
+    if len(rows) < width:
+        rows = np.vstack([rows, np.zeros((width - len(rows), width))])
+    # geqrt is recursive and so runs on matrix products even where the matrix is narrow.
+    return lapack.dgeqrt(min(width, 32), rows, overwrite_a=True)[0][:width].copy()
+
+
+def factor_block(block: Block, y: np.ndarray, root: np.ndarray | None) -> Factors:
+    """Factor the rows ``[root * z, y]`` cell by cell."""
+    return _factor(block.cells, block.bounds, block.z, y, root)
+
+
+def _factor(
+    cells: np.ndarray, bounds: np.ndarray, z: np.ndarray, y: np.ndarray, root: np.ndarray | None
+) -> Factors:
+    width, sizes = len(z) + 1, np.diff(bounds)
+    large = max(_LARGE_CELL, width + 1)
+
+    def gather(rows: slice | np.ndarray) -> np.ndarray:
+        stacked = np.empty((width, *y[rows].shape))
+        if root is None:
+            stacked[:-1] = z[:, rows]
+        else:
+            np.multiply(z[:, rows], root[rows], out=stacked[:-1])
+        stacked[-1] = y[rows]
+        return stacked
+
+    owners, triangles = [np.flatnonzero(sizes >= large)], []
+    if len(owners[0]):
+        spans = zip(bounds[owners[0]].tolist(), bounds[owners[0] + 1].tolist(), strict=True)
+        triangles.append(np.triu([upper(gather(slice(a, b)).T) for a, b in spans]))
+    # Cells of one middling size are factored together, in one call.
+    for size in np.unique(sizes[(sizes > width) & (sizes < large)]):
+        owners.append(np.flatnonzero(sizes == size))
+        stacked = gather(bounds[owners[-1], None] + np.arange(size))
+        triangles.append(np.linalg.qr(np.moveaxis(stacked, 0, -1), mode="r"))
+    owner = np.repeat(np.concatenate(owners), width)
+    columns = [triangle.reshape(-1, width).T for triangle in triangles]
+    if (small := sizes <= width).any():
+        columns.append(gather(np.flatnonzero(np.repeat(small, sizes))))
+        owner = np.concatenate([owner, np.repeat(np.flatnonzero(small), sizes[small])])
+    joined = np.hstack(columns)
+    return Factors(cells[:, owner], joined[:-1], joined[-1])
+
+
+def merge_factors(pieces: list[Factors]) -> Factors:
+    """The factors of all the rows of several."""
+    codes = np.hstack([piece.cells for piece in pieces])
+    z, y = np.hstack([piece.z for piece in pieces]), np.concatenate([piece.y for piece in pieces])
+    cell, cells, counts = find_cells(list(codes), (codes.max(axis=1) + 1).tolist(), len(y))
+    order = np.argsort(cell, kind="stable")
+    return _factor(cells, np.concatenate([[0], np.cumsum(counts)]), z[:, order], y[order], None)
+
+
+def _factor_outcome(shift: float, block: Block) -> Factors:
+    y = block.y - shift if block.offset is None else block.y - shift - block.offset
+    root = None if block.weights is None else np.sqrt(block.weights)
+    return factor_block(block, y if root is None else y * root, root)
+
+
+def sample_factors(sample: Sample) -> Factors:
+    """The factors of a sample's weighted rows, made once for every model over its variables.
+
+    Their outcome is less its mean, which keeps its leading digits out of the arithmetic, and
+    less any offset.
+    """
+    if "factors" not in sample.cache:
+        summarise = partial(_factor_outcome, sample.outcome.mean)
+        sample.cache["factors"] = sample.reduce(summarise, merge_factors)
+    factors: Factors = sample.cache["factors"]
+    return factors
+
+
+def dense_slices(rows: int, width: int) -> Iterator[slice]:
+    """Slices of rows few enough to be expanded to `width` columns at once."""
+    step = max(_DENSE_VALUES // width, 4 * width)
+    return (slice(start, start + step) for start in range(0, rows, step))
+
+
+def triangle(design: Design, factors: Factors) -> np.ndarray:
+    """R of the QR decomposition of the reduced design with the outcome as its last column."""
+    r = None
+    for rows in dense_slices(len(factors.y), design.rank + 1):
+        dense = design.reduced_rows(factors.cells[:, rows], factors.z[:, rows], spare=1)
+        dense[:, -1] = factors.y[rows]
+        piece = np.triu(upper(dense))
+        r = piece if r is None else np.triu(upper(np.vstack([r, piece])))
+    assert r is not None
+    return r

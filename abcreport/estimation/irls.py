@@ -1,0 +1,171 @@
+"""Iteratively reweighted least squares, one pass over the rows for each step.
+
+Each pass factors the weighted rows with the Pearson residual as their outcome. The part of that
+residual which the design explains is the Newton decrement: the squared length of the step in
+standard errors, free of the cancellation in a difference of deviances. It decides convergence.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from abcreport.design.encoding import Block
+from abcreport.design.layout import Design
+from abcreport.design.sample import Sample
+from abcreport.errors import AbcError
+from abcreport.estimation import separation
+from abcreport.estimation.factors import Factors, factor_block, merge_factors, triangle
+from abcreport.estimation.families import Family, link_function
+from abcreport.estimation.identification import check_enough_rows, check_identified
+from abcreport.estimation.least_squares import invert_upper
+from abcreport.estimation.predictor import Predictor, add, weighted
+from abcreport.estimation.solution import Divergence, Solution
+
+MOST_ITERATIONS = 200
+_MOST_HALVINGS = 40
+_CONVERGED = 1e-13
+_NEARLY_CONVERGED = 1e-9
+
+
+@dataclass(frozen=True)
+class _Pass:
+    """A pass at some coefficients. Out of range, it has no factors and infinite deviance.
+
+    `closest` is the smallest weighted residual, a cheap sign that separation is possible.
+    """
+
+    factors: Factors | None
+    deviance: float
+    closest: float
+
+
+def _visit(predictor: Predictor, block: Block) -> _Pass:
+    working = predictor.family.working(block.y, predictor.eta(block))
+    if working is None:
+        return _Pass(None, np.inf, np.inf)
+    with np.errstate(over="ignore", invalid="ignore"):
+        precision = np.sqrt((1.0 if block.weights is None else block.weights) / working.variance)
+        factors = factor_block(block, precision * working.residual, precision * working.slope)
+    closest = weighted(block, np.abs(working.residual)).min()
+    return _Pass(factors, float(weighted(block, working.deviance).sum()), float(closest))
+
+
+def _merge(passes: list[_Pass]) -> _Pass:
+    deviance = sum(p.deviance for p in passes)
+    if not np.isfinite(deviance):
+        return _Pass(None, np.inf, np.inf)
+    factors = merge_factors([p.factors for p in passes if p.factors is not None])
+    return _Pass(factors, deviance, min(p.closest for p in passes))
+
+
+def irls(sample: Sample, design: Design, family: Family, start: Solution | None = None) -> Solution:
+    """Maximise the likelihood, halving any step that raises the deviance or leaves the range."""
+
+    def predictor(beta: np.ndarray) -> Predictor:
+        return Predictor(design, family, design.basis @ beta)
+
+    def visit(beta: np.ndarray) -> _Pass:
+        return sample.reduce(partial(_visit, predictor(beta)), _merge)
+
+    check_enough_rows(sample, design, spare=int(family.has_dispersion))
+    beta = start.beta if start else _starting_values(sample, design, family)
+    here = visit(beta)
+    if here.factors is None:
+        raise AbcError(
+            f"With link={family.link!r}, no starting values keep every fitted mean in range. "
+            "Check the outcome and the offset, or use the family's default link."
+        )
+    first = both = triangle(design, here.factors)
+    warnings = start.warnings if start else check_identified(design, here.factors, first[:-1, :-1])
+    divergence, checked, previous = start.divergence if start else None, start is not None, np.inf
+
+    for iteration in range(1, MOST_ITERATIONS + 1):
+        root, effects = _newton(both, divergence)
+        pearson = float(both[:, -1] @ both[:, -1])
+        unit = _unit_of_deviance(sample, family, pearson)
+        if effects @ effects < _NEARLY_CONVERGED * unit and not checked:
+            checked = True
+            if here.closest < separation.NEGLIGIBLE * unit:
+                whitener = invert_upper(first[:-1, :-1])
+                divergence, found = separation.find(sample, predictor(beta), whitener, unit)
+                warnings += found
+                root, effects = _newton(both, divergence)
+        decrement, step = float(effects @ effects) / unit, root @ effects
+        solution = Solution(
+            beta, root, here.deviance, pearson, iteration, True, divergence, warnings
+        )
+        # Rounding can stop the decrement short of the target, by then well inside any error.
+        if decrement < _CONVERGED or previous <= decrement < _NEARLY_CONVERGED:
+            edge = separation.at_edge(sample, predictor(beta))
+            return _failed(solution, edge) if edge else replace(solution, beta=beta + step)
+        previous = decrement
+        for _ in range(_MOST_HALVINGS):
+            there = visit(beta + step)
+            if there.deviance <= here.deviance + 1e-13 * abs(here.deviance) + _CONVERGED * unit:
+                break
+            step = step / 2
+        else:
+            break
+        assert there.factors is not None
+        beta, here, both = beta + step, there, triangle(design, there.factors)
+    reason = separation.at_edge(sample, predictor(beta)) or _still_moving(design, root, effects)
+    return _failed(solution, reason)
+
+
+def _newton(both: np.ndarray, divergence: Divergence | None) -> tuple[np.ndarray, np.ndarray]:
+    """A root of the inverse information, and the step in its coordinates."""
+    r, effects = both[:-1, :-1], both[:-1, -1]
+    if divergence is None:
+        return invert_upper(r), effects
+    free = divergence.whitener @ divergence.kept
+    if not free.size:
+        return free, effects[:0]
+    q, smaller = np.linalg.qr(r @ free)
+    return free @ invert_upper(smaller), q.T @ effects
+
+
+def _unit_of_deviance(sample: Sample, family: Family, pearson: float) -> float:
+    """A change in deviance of about one standard error, whatever the scale of weights or outcome."""
+    census = sample.census
+    typical = census.weight / census.rows
+    if family.name in ("gaussian", "gamma"):
+        size = sample.outcome.mean**2 if family.name == "gaussian" else 1
+        return max(pearson / census.nobs, 1e-14 * typical * size)
+    return typical if sample.options.survey else min(typical, 1.0)
+
+
+def _offset_totals(block: Block) -> np.ndarray:
+    assert block.offset is not None
+    with np.errstate(over="ignore"):
+        return np.array(
+            [weighted(block, values).sum() for values in (block.offset, np.exp(block.offset))]
+        )
+
+
+def _starting_values(sample: Sample, design: Design, family: Family) -> np.ndarray:
+    """The model with an intercept alone, whose means are always in range."""
+    beta = np.zeros(design.rank)
+    beta[0] = link_function(family.link, sample.outcome.mean)
+    if sample.options.offset or sample.options.person_time:
+        mean, mean_exp = sample.reduce(_offset_totals, add) / sample.census.weight
+        beta[0] -= np.log(mean_exp) if family.link == "log" and mean_exp > 0 else mean
+    if not np.isfinite(beta[0]):
+        raise AbcError(
+            f"link={family.link!r} cannot give the mean of {sample.outcome.name!r}, which is "
+            f"{sample.outcome.mean:g}. Use another link, and check that any offset is a logarithm."
+        )
+    return beta
+
+
+def _still_moving(design: Design, root: np.ndarray, effects: np.ndarray) -> str:
+    moves = np.abs(root @ effects) / np.maximum(np.linalg.norm(root, axis=1), 1e-300)
+    term = max(design.terms, key=lambda term: moves[term.reduced].max(initial=0))
+    return f"the estimates of {term.name!r} were still moving. Drop sparse terms, or use the default link"
+
+
+def _failed(solution: Solution, reason: str) -> Solution:
+    message = f"The fit did not converge, so it gives no estimates: {reason}."
+    return replace(solution, converged=False, warnings=(*solution.warnings, message))

@@ -1,0 +1,45 @@
+"""What a solver returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Divergence:
+    """The directions in which a likelihood has no finite maximum.
+
+    `whitener` maps to coefficients from coordinates in which the design is orthonormal. In
+    those coordinates, `lost` spans the divergent directions and `kept` the others.
+    """
+
+    whitener: np.ndarray
+    lost: np.ndarray
+    kept: np.ndarray
+
+    def affects(self, gradients: np.ndarray) -> np.ndarray:
+        """Whether each row, a function of the reduced coefficients, moves along those directions."""
+        whitened = gradients @ self.whitener
+        return np.linalg.norm(whitened @ self.lost, axis=1) > 1e-6 * np.linalg.norm(
+            whitened, axis=1
+        )
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Reduced coefficients, with ``root @ root.T`` as the inverse of their information.
+
+    `pearson` is the sum of squared Pearson residuals. A fit that did not converge says why
+    among its `warnings`.
+    """
+
+    beta: np.ndarray
+    root: np.ndarray
+    deviance: float
+    pearson: float
+    iterations: int = 0
+    converged: bool = True
+    divergence: Divergence | None = None
+    warnings: tuple[str, ...] = ()

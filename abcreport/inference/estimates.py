@@ -1,0 +1,138 @@
+"""Coefficients with their covariance: the source of every standard error and test."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from abcreport.design.layout import Design
+from abcreport.estimation.covariance import Covariance
+from abcreport.estimation.solution import Divergence
+
+# Statuses under which a quantity has no number.
+WITHHELD = ("empty", "separated", "unconverged")
+
+
+@dataclass(frozen=True)
+class Quantities:
+    """Estimates of some functions of the coefficients.
+
+    `gradients` has a row for each, over the reduced coefficients. `extra` holds further columns
+    for a tidy frame.
+    """
+
+    estimate: np.ndarray
+    std_error: np.ndarray
+    df: np.ndarray
+    status: np.ndarray
+    gradients: np.ndarray
+    extra: dict[str, np.ndarray] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class JointTest:
+    """A Wald statistic over its `df`, against F. Without a statistic, `status` says why."""
+
+    statistic: float
+    df: int
+    df_denominator: float
+    status: str = "estimated"
+
+    @property
+    def p_value(self) -> float:
+        """The upper tail of F, or of its limit when the denominator is infinite."""
+        if self.df_denominator == np.inf:
+            return float(special.chdtrc(self.df, self.statistic * self.df))
+        return float(special.fdtrc(self.df, self.df_denominator, self.statistic))
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """The reduced coefficients of a design and their covariance."""
+
+    design: Design
+    beta: np.ndarray
+    covariance: Covariance
+    divergence: Divergence | None = None
+    converged: bool = True
+
+    @cached_property
+    def theta(self) -> np.ndarray:
+        """The full coefficients as the solver left them, for computing fitted values."""
+        return self.design.basis @ self.beta
+
+    @cached_property
+    def coefficients(self) -> Quantities:
+        """The full coefficients as they are reported."""
+        status = np.array([c.status for c in self.design.coefficients], dtype=object)
+        return self.from_reduced(self.theta, self.design.basis, status)
+
+    def linear(self, rows: np.ndarray) -> Quantities:
+        """Linear functions, given as rows over the full coefficients."""
+        return self.delta(rows @ self.theta, rows)
+
+    def delta(
+        self, values: np.ndarray, gradients: np.ndarray, status: np.ndarray | None = None
+    ) -> Quantities:
+        """Smooth functions by the delta method, from their gradients over the full coefficients.
+
+        `status` may already withhold some of them.
+        """
+        status = (
+            np.full(len(values), "estimated", dtype=object) if status is None else status.copy()
+        )
+        size = np.abs(gradients).max(axis=1, initial=0)
+        status[np.abs(gradients[:, self.design.empty]).max(axis=1, initial=0) > 1e-14 * size] = (
+            "empty"
+        )
+        status[(size == 0) & (status == "estimated")] = "constrained"
+        return self.from_reduced(values, gradients @ self.design.basis, status)
+
+    def from_reduced(
+        self, values: np.ndarray, gradients: np.ndarray, status: np.ndarray
+    ) -> Quantities:
+        """As `delta`, from gradients over the reduced coefficients and a status for each."""
+        status = status.copy()
+        if not self.converged:
+            status[status == "estimated"] = "unconverged"
+        elif self.divergence is not None:
+            status[(status == "estimated") & self.divergence.affects(gradients)] = "separated"
+        variance = variances(gradients, self.covariance.matrix)
+        if self.covariance.model_based is not None:
+            variance[variance < 1e-12 * variances(gradients, self.covariance.model_based)] = np.nan
+        withheld = np.isin(status, WITHHELD)
+        return Quantities(
+            estimate=np.where(withheld, np.nan, values),
+            std_error=np.where(withheld, np.nan, np.sqrt(np.maximum(variance, 0))),
+            df=np.full(len(values), self.covariance.df),
+            status=status,
+            gradients=gradients,
+        )
+
+    def wald(self, indices: np.ndarray) -> JointTest:
+        """Test that the reduced coefficients at `indices` are all zero."""
+        count, df = len(indices), self.covariance.df
+        if not count or not self.converged:
+            return JointTest(np.nan, count, df, "unconverged" if count else "constrained")
+        if self.divergence and self.divergence.affects(np.eye(len(self.beta))[indices]).any():
+            return JointTest(np.nan, count, df, "separated")
+        matrix = self.covariance.matrix[np.ix_(indices, indices)]
+        yardstick = self.covariance.model_based
+        scale = np.sqrt(
+            np.diag(self.covariance.matrix if yardstick is None else yardstick)[indices]
+        )
+        if count > self.covariance.most_testable or not scale.all():
+            return JointTest(np.nan, count, df, "untestable")
+        sizes, directions = np.linalg.eigh(matrix / np.outer(scale, scale))
+        if sizes[0] <= 1e-12 * max(sizes[-1], 1e-6):
+            return JointTest(np.nan, count, df, "untestable")
+        whitened = directions.T @ (self.beta[indices] / scale)
+        return JointTest(float(whitened**2 @ (1 / sizes)) / count, count, df)
+
+
+def variances(gradients: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """The diagonal of ``gradients @ covariance @ gradients.T``."""
+    return np.einsum("ij,ij->i", gradients @ covariance, gradients)

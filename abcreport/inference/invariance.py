@@ -1,0 +1,186 @@
+"""Whether the modifiers disturb the main effects, and the conditions under which they cannot."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from abcreport.design.layout import Design
+from abcreport.errors import AbcError, listing
+from abcreport.estimation.factors import sample_factors
+from abcreport.inference.result import Result
+
+# The theorems ask for equal SDs, which no sample has. Within this ratio they count as near enough.
+SD_RATIO = 1.25
+
+
+@dataclass(frozen=True)
+class Spread:
+    """The SD (divisor n) of one numeric column in each level of a variable that modifies it."""
+
+    variable: str
+    column: str
+    modifier: str
+    sds: np.ndarray
+
+    @property
+    def ratio(self) -> float:
+        """The largest SD over the smallest."""
+        return float(self.sds.max() / self.sds.min()) if self.sds.min() > 0 else np.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Invariance:
+    """One model without its modifiers and with them, on the same rows."""
+
+    main_only: Result
+    modified: Result
+    spreads: tuple[Spread, ...]
+
+    @property
+    def result(self) -> Result:
+        """The model with its modifiers."""
+        return self.modified
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The warnings of both fits."""
+        return tuple(dict.fromkeys((*self.modified.warnings, *self.main_only.warnings)))
+
+    @property
+    def residual_variances(self) -> tuple[float, float] | None:
+        """Without and with the modifiers, for least squares without sampling weights."""
+        if not self.modified.model.least_squares or "sigma" not in self.modified.statistics:
+            return None
+        return self.main_only.statistics["sigma"] ** 2, self.modified.statistics["sigma"] ** 2
+
+    def tidy(self, *, level: float = 0.95, exponentiate: bool = False) -> pd.DataFrame:
+        """Each main effect with the modifiers, beside it the same without, and its SD by group."""
+        before = self.main_only.tidy(level=level, exponentiate=exponentiate)
+        frame = self.modified.tidy(level=level, exponentiate=exponentiate).loc[before.index]
+        for name in ("estimate", "std_error", "p_value", "conf_low", "conf_high"):
+            frame[f"{name}_main_only"] = before[name]
+        link = self.modified.tidy()["estimate"] - self.main_only.tidy()["estimate"]
+        errors = before["std_error"].where(before["std_error"] > 0)
+        frame["shift_in_se"], frame["se_ratio"] = (
+            link.loc[before.index] / errors,
+            frame["std_error"] / errors,
+        )
+        sds: dict[str, dict[str, float]] = {}
+        for spread in self.spreads:
+            for name, sd in zip(
+                self.modified.design.encoding.levels[spread.modifier], spread.sds, strict=True
+            ):
+                sds.setdefault(f"sd_{spread.modifier}[{name}]", {})[spread.column] = sd
+        return frame.join(pd.DataFrame(sds, dtype=float))
+
+    def conditions(self) -> pd.DataFrame:
+        """Each condition of the theorems, as a ratio with the most that it may be."""
+        rows = [("equal variance", s.column, s.modifier, s.ratio, SD_RATIO) for s in self.spreads]
+        if variances := self.residual_variances:
+            rows.append(
+                ("residual variance", None, None, variances[1] / (variances[0] or np.nan), 1.0)
+            )
+        frame = pd.DataFrame(rows, columns=["condition", "covariate", "modifier", "ratio", "limit"])
+        return frame.assign(holds=frame["ratio"] <= frame["limit"])
+
+    def sentences(self) -> tuple[str, ...]:
+        """What happened to the main effects, and which conditions fail, in plain words."""
+        result, labels = self.modified, self.modified.labels
+        shifts = self.tidy().iloc[int(result.model.has_intercept) :]["shift_in_se"].abs()
+        sentences = []
+        if shifts.notna().any():
+            sentences.append(
+                "Adding the modifiers left every main effect unchanged."
+                if shifts.max() < 1e-6
+                else f"Adding the modifiers moved the main effects by at most {shifts.max():.2f} standard errors."
+            )
+        if not result.model.least_squares:
+            return (
+                *sentences,
+                "Invariance is a property of least squares; it is not claimed for this model.",
+            )
+        if result.design.coding != "abc" or result.design.abundances.known:
+            return (*sentences, "Invariance holds only under ABCs with the sample's own shares.")
+        if unequal := sorted(
+            (s for s in self.spreads if s.ratio > SD_RATIO), key=lambda s: -s.ratio
+        ):
+            names = dict.fromkeys(
+                f"{labels.variable(s.variable)} by {labels.variable(s.modifier)} (SD ratio {s.ratio:.2f})"
+                for s in unequal
+            )
+            sentences.append(
+                f"The equal-variance condition fails for {listing(names, most=4, quote=False)}, so "
+                "the average of the groups' slopes may differ from the slope of the main-only model."
+            )
+        elif self.spreads:
+            sentences.append(
+                f"The equal-variance condition nearly holds: no SD ratio between groups is over {SD_RATIO}."
+            )
+        if variances := self.residual_variances:
+            sentences.append(
+                "The residual-variance condition holds: the modifiers do not raise the residual variance."
+                if variances[1] <= variances[0]
+                else "The residual-variance condition fails: the modifiers explain less than they "
+                "cost in degrees of freedom, so standard errors may be slightly larger."
+            )
+        return tuple(sentences)
+
+
+def modifiers_of(design: Design) -> list[str]:
+    """The group variables that are in an interaction."""
+    return list(
+        dict.fromkeys(g for term in design.terms if len(term.variables) > 1 for g in term.groups)
+    )
+
+
+def main_only_terms(design: Design) -> list[tuple[str, ...]]:
+    """The terms of a model less its interactions with group variables."""
+    return [
+        term.variables for term in design.terms[1:] if len(term.variables) == 1 or not term.groups
+    ]
+
+
+def invariance(result: Result) -> Invariance:
+    """Compare a fit with its main-only model. A main-only fit is compared with all modifiers."""
+    design = result.design
+    if modifiers_of(design):
+        main_only, modified = result.refit(terms=main_only_terms(design)), result
+    else:
+        crossed = design.formula.with_modifiers(g for term in design.terms for g in term.groups)
+        if crossed.terms == design.formula.terms:
+            raise AbcError(
+                "invariance compares a model with and without modifiers, and needs a categorical "
+                "variable and another predictor. Add one to the formula."
+            )
+        main_only, modified = result, result.refit(terms=crossed.terms)
+    return Invariance(main_only, modified, _spreads(modified))
+
+
+def _spreads(result: Result) -> tuple[Spread, ...]:
+    design, factors = result.design, sample_factors(result.sample)
+    spreads = []
+    for slab in design.slabs:
+        first = design.coefficients[slab.full.start]
+        term = first.term
+        if len(term.groups) != 1 or len(term.variables) != 2:
+            continue
+        index, one = slab.grouping.index(factors.cells), factors.z[0]
+        x = slab.times(factors.z[slab.column], factors.cells)
+        weight = np.bincount(index, one * one)
+        deviations = x - (np.bincount(index, one * x) / weight)[index] * one
+        if first.columns:
+            column = design.encoding.measures[term.measures[0]].columns[first.columns[0][1]]
+        else:
+            column = "{}[{}]".format(*first.levels[0])
+        spreads.append(
+            Spread(
+                term.variables[0],
+                column,
+                term.groups[0],
+                np.sqrt(np.bincount(index, deviations**2) / weight),
+            )
+        )
+    return tuple(spreads)

@@ -1,0 +1,121 @@
+"""Joint tests: of each term, and of the terms that one fit adds to another."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from abcreport.design.layout import Term
+from abcreport.design.sample import Sample
+from abcreport.errors import AbcError, listing
+from abcreport.inference.estimates import JointTest
+from abcreport.inference.multiplicity import adjust_p_values
+from abcreport.inference.result import Result
+
+
+@dataclass(frozen=True, eq=False)
+class JointTests:
+    """A test for each entry of `terms`, that all the coefficients of its terms are zero."""
+
+    result: Result
+    terms: tuple[tuple[Term, ...], ...]
+    tests: tuple[JointTest, ...]
+    doubts: tuple[str, ...]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The fit's warnings and these tests' own."""
+        return (*self.result.warnings, *self.doubts)
+
+    def tidy(self, *, adjust: str | None = None) -> pd.DataFrame:
+        """A row for each test. With `adjust`, ``attrs["tests"]`` is the size of the family."""
+        names = [" + ".join(term.name for term in terms) for terms in self.terms]
+        frame = pd.DataFrame(
+            {
+                name: [getattr(test, name) for test in self.tests]
+                for name in ("statistic", "df", "df_denominator", "p_value", "status")
+            },
+            index=pd.Index(names, name="term"),
+        )
+        if adjust is not None:
+            p = frame["p_value"].to_numpy(dtype=float, copy=True)
+            p[~np.isnan(p)], frame.attrs["tests"] = adjust_p_values(p[~np.isnan(p)], adjust)
+            frame.insert(4, "p_adjusted", p)
+        return frame
+
+
+def _run(result: Result, groups: Sequence[tuple[Term, ...]]) -> JointTests:
+    places = np.arange(result.design.rank)
+    tests = [
+        result.estimates.wald(np.concatenate([places[t.reduced] for t in terms]))
+        for terms in groups
+    ]
+    most, doubts = result.estimates.covariance.most_testable, []
+    for terms, test in zip(groups, tests, strict=True):
+        if test.status == "untestable":
+            cause = (
+                f"the design has only {most:,.0f} degrees of freedom"
+                if test.df > most
+                else "their covariance is singular, as when a group lies in few clusters"
+            )
+            doubts.append(
+                f"There is no joint test of {listing(term.name for term in terms)}: it has "
+                f"{test.df:,} parameters and {cause}. Merge levels, or test fewer terms."
+            )
+    return JointTests(result, tuple(groups), tuple(tests), tuple(doubts))
+
+
+def joint_tests(result: Result) -> JointTests:
+    """A Wald test of each term."""
+    return _run(result, [(term,) for term in result.design.terms[1:]])
+
+
+def nested_test(first: Result, second: Result) -> JointTests:
+    """A Wald test, in the larger fit, of the terms that the smaller one lacks."""
+    smaller, larger = sorted((first, second), key=lambda result: len(result.design.terms))
+    if not same_rows(smaller.sample, larger.sample):
+        counts = smaller.sample.census.nobs, larger.sample.census.nobs
+        raise AbcError(
+            f"The two fits differ in their rows, outcome or weights ({counts[0]:,} and {counts[1]:,} "
+            "rows). Fit both to the rows that are complete for the larger model."
+        )
+    kinds = [
+        (r.model.name, r.sample.options.offset, r.sample.options.person_time)
+        for r in (first, second)
+    ]
+    if kinds[0] != kinds[1]:
+        raise AbcError("The two fits differ in family, link or offset. Fit both in the same way.")
+    kept, whole = ({_identity(term) for term in r.design.terms} for r in (smaller, larger))
+    if not kept < whole:
+        extra = [term.name for term in smaller.design.terms if _identity(term) not in whole]
+        cause = f"only the smaller has {listing(extra)}" if extra else "they have the same terms"
+        raise AbcError(
+            f"The fits are not nested: {cause}. One must have all the other's terms and more."
+        )
+    return _run(
+        larger, [tuple(term for term in larger.design.terms if _identity(term) not in kept)]
+    )
+
+
+def _identity(term: Term) -> frozenset[tuple[str, bool]]:
+    return frozenset((name, name in term.measures) for name in term.variables)
+
+
+def same_rows(a: Sample, b: Sample) -> bool:
+    """Whether two samples have the same outcome and weights on the same rows."""
+    if a is b:
+        return True
+    if (a.outcome.name, a.outcome.event, a.census.rows) != (
+        b.outcome.name,
+        b.outcome.event,
+        b.census.rows,
+    ):
+        return False
+    if not np.allclose(
+        [a.outcome.mean, a.census.weight], [b.outcome.mean, b.census.weight], 1e-10, 1e-12
+    ):
+        return False
+    return a.part is None or b.part is None or np.array_equal(a.part.y, b.part.y)

@@ -1,0 +1,94 @@
+"""Fitted values, and predictions for new rows."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abcreport.design.new_rows import encode_new
+from abcreport.errors import AbcError, check_choice, warn
+from abcreport.estimation.factors import dense_slices
+from abcreport.estimation.identification import name_cell
+from abcreport.inference.effects import require_response
+from abcreport.inference.result import Result
+from abcreport.inference.tidy import critical_value
+
+
+def fitted_values(result: Result, purpose: str) -> pd.Series:
+    """The fitted mean of each analysed row, under the data's own index."""
+    require_response(result, purpose)
+    values = result.sample.by_row(result.predictor.mean, purpose)
+    if not result.estimates.converged:
+        values[:] = np.nan
+    return pd.Series(
+        values, index=result.sample.frame(purpose).index, name=result.sample.outcome.name
+    )
+
+
+def residuals(result: Result, purpose: str) -> pd.Series:
+    """The outcome less its fitted mean."""
+    return -fitted_values(result, purpose) + result.sample.rows(purpose).y
+
+
+def predict(
+    result: Result, data: Any, *, scale: str, interval: str | None, level: float
+) -> pd.Series | pd.DataFrame:
+    """Predictions for each row of `data`, or for the analysed rows if it is None."""
+    check_choice("scale", scale, ("link", "response"))
+    if interval is not None:
+        check_choice("interval", interval, ("confidence", "prediction"))
+    if scale == "response":
+        require_response(result, "predict with scale='response'")
+    sample, design, estimates = result.sample, result.design, result.estimates
+    noise = _residual_variance(result) if interval == "prediction" else 0.0
+    new = encode_new(sample, sample.frame("predict with no new data") if data is None else data)
+    eta = (
+        np.einsum("ji,ji->i", new.z, design.cell_coefficients(estimates.theta, new.cells))
+        + new.offset
+    )
+    error, df = np.zeros(len(eta)), np.full(len(eta), np.inf)
+    if interval or design.empty.any() or estimates.divergence or not estimates.converged:
+        for rows in dense_slices(len(eta), design.size):
+            found = estimates.delta(eta[rows], design.full_rows(new.cells[:, rows], new.z[:, rows]))
+            eta[rows], error[rows], df[rows] = found.estimate, found.std_error, found.df
+        _warn_of_withheld(result, new.cells[:, np.isnan(eta)])
+
+    def reported(values: np.ndarray) -> np.ndarray:
+        return new.fill(result.model.family.mean(values) if scale == "response" else values)
+
+    if interval is None:
+        return pd.Series(reported(eta), index=new.index, name=sample.outcome.name)
+    error = np.sqrt(error**2 + noise)
+    margin = critical_value(level, df) * error
+    ends = reported(eta - margin), reported(eta + margin)
+    columns = {"estimate": reported(eta), "std_error": new.fill(error)}
+    return pd.DataFrame(
+        columns | {"conf_low": np.minimum(*ends), "conf_high": np.maximum(*ends)}, index=new.index
+    )
+
+
+def _residual_variance(result: Result) -> float:
+    if (
+        not result.model.least_squares
+        or "sigma" not in result.statistics
+        or result.sample.options.weights
+    ):
+        raise AbcError(
+            "A prediction interval needs a linear model whose rows share one variance, so no "
+            "precision or survey weights. Use interval='confidence'."
+        )
+    return result.statistics["sigma"] ** 2
+
+
+def _warn_of_withheld(result: Result, cells: np.ndarray) -> None:
+    if cells.shape[1]:
+        levels = result.design.encoding.levels
+        example = name_cell(
+            (name, levels[name][i]) for name, i in zip(levels, cells[:, 0], strict=True)
+        )
+        warn(
+            f"{cells.shape[1]:,} of the rows have no prediction{f', such as {example}' if example else ''}: "
+            "their cell had no rows, or the fit has no finite estimate for it. Merge sparse levels."
+        )

@@ -1,0 +1,87 @@
+"""Estimates as numeric frames, with the same columns everywhere."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from abcreport.errors import AbcError
+from abcreport.inference.estimates import Quantities
+from abcreport.inference.multiplicity import adjust_p_values, distinct_tests
+
+
+def critical_value(level: float, df: np.ndarray | float) -> np.ndarray:
+    """The multiple of the standard error in a two-sided interval."""
+    if (
+        isinstance(level, bool)
+        or not isinstance(level, int | float | np.number)
+        or not 0 < level < 1
+    ):
+        raise AbcError(f"level={level!r} must lie between 0 and 1, such as 0.95.")
+    upper = 0.5 + level / 2
+    distinct, index = np.unique(df, return_inverse=True)
+    finite = np.isfinite(distinct)
+    return np.where(
+        finite, special.stdtrit(np.where(finite, distinct, 1), upper), special.ndtri(upper)
+    )[index]
+
+
+def tidy_frame(
+    quantities: Quantities,
+    index: pd.Index,
+    leading: Mapping[str, Any],
+    *,
+    level: float = 0.95,
+    exponentiate: bool | np.ndarray = False,
+    adjust: str | None = None,
+    family: np.ndarray | None = None,
+) -> pd.DataFrame:
+    """The `leading` columns, then the estimates with their tests and intervals.
+
+    `family` masks the rows whose tests are adjusted together. The frame's ``attrs["tests"]`` is
+    then the number of distinct tests among them.
+    """
+    estimate, error, df = quantities.estimate, quantities.std_error, quantities.df
+    tested = quantities.status == "estimated"
+    with np.errstate(divide="ignore", invalid="ignore"):
+        statistic = np.where(tested, estimate / error, np.nan)
+    finite = np.isfinite(df)
+    tail = special.stdtr(np.where(finite, df, 1), -np.abs(statistic))
+    p_value = 2 * np.where(finite, tail, special.ndtr(-np.abs(statistic)))
+    margin = np.where(tested, critical_value(level, df) * error, np.nan)
+    bounds = np.array([estimate, estimate - margin, estimate + margin])
+    with np.errstate(over="ignore"):
+        bounds = np.where(exponentiate, np.exp(bounds), bounds)
+    columns = {
+        **leading,
+        "estimate": bounds[0],
+        "std_error": error,
+        "statistic": statistic,
+        "p_value": p_value,
+    }
+    attrs = {}
+    if adjust is not None:
+        members = ~np.isnan(p_value) if family is None else family & ~np.isnan(p_value)
+        columns["p_adjusted"] = np.full(len(p_value), np.nan)
+        columns["p_adjusted"][members], attrs["tests"] = adjust_p_values(
+            p_value[members], adjust, distinct_tests(quantities.gradients[members])
+        )
+    columns |= {
+        "conf_low": bounds[1],
+        "conf_high": bounds[2],
+        **quantities.extra,
+        "status": quantities.status,
+    }
+    frame = pd.DataFrame(columns, index=index)
+    frame.attrs = attrs
+    return frame
+
+
+def count_columns(totals: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The columns that describe each row's group: n, proportion, and any events and person-time."""
+    columns = {"n": np.round(totals["n"]).astype(np.int64), "proportion": totals["proportion"]}
+    return columns | {name: totals[name] for name in ("events", "person_time") if name in totals}

@@ -1,0 +1,45 @@
+"""The shared reference cases, whose values come from R."""
+
+import json
+import re
+
+import pandas as pd
+import pytest
+
+import abcreport as ar
+from tests.support import SHARED, shared
+
+
+def cases():
+    paths = [SHARED / "reference" / name for name in ("linear.json", "inference.json")]
+    found = [case for path in paths if path.exists() for case in json.loads(path.read_text())]
+    return [pytest.param(case, id=case["id"]) for case in found] or [None]
+
+
+def key(name):
+    return frozenset(re.findall(r"[^:\[]+(?:\[[^\]]*\])?", name))
+
+
+def check(frame, expected):
+    rows = {key(name): row for name, row in frame[frame["status"] == "estimated"].iterrows()}
+    assert set(rows) == {key(name) for name in expected}
+    for name, values in expected.items():
+        for column, value in values.items():
+            tolerance = 1e-5 * (values["std_error"] if column in ("estimate", "std_error") else 1)
+            assert rows[key(name)][column] == pytest.approx(value, abs=tolerance), (name, column)
+
+
+@pytest.mark.parametrize("case", cases())
+def test_the_fit_agrees_with_r(case):
+    shared("reference")
+    frame = pd.read_csv(shared("data") / case["data"])
+    options = dict(case["options"])
+    if "survey" in options:
+        options["survey"] = ar.Survey(**options["survey"])
+    fit = ar.fit(case["formula"], frame.query(case["keep"]) if "keep" in case else frame, **options)
+    assert fit.nobs == case["nobs"]
+    check(fit.tidy(), case["expected"])
+    for step in case.get("then", []):
+        check(
+            getattr(fit, step["method"])(*step["args"], **step["options"]).tidy(), step["expected"]
+        )
