@@ -1,0 +1,158 @@
+"""The options of a fit as flags, shared by the command line and the notebook's magics."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from abcreport.design.options import CODINGS, COVARIANCES, LINKS, Survey
+from abcreport.errors import AbcError
+
+
+@dataclass(frozen=True)
+class Flag:
+    """One flag. Without a `metavar` it is a switch; with `several` it takes a list of words."""
+
+    name: str
+    metavar: str | None
+    help: str
+    several: bool = False
+    choices: tuple[str, ...] = ()
+    aliases: tuple[str, ...] = ()
+
+    @property
+    def key(self) -> str:
+        """Its attribute in the parsed arguments."""
+        return self.name.removeprefix("--").replace("-", "_")
+
+    @property
+    def spellings(self) -> tuple[str, ...]:
+        """Every way to write it, the keyword's own underscores included."""
+        return tuple(dict.fromkeys([self.name, *self.aliases, f"--{self.key}"]))
+
+
+_ALL_LINKS = tuple(dict.fromkeys(link for links in LINKS.values() for link in links))
+
+FIT_FLAGS = (
+    Flag("--modifiers", "NAME", "cross these groups, or all, with every other main effect", True),
+    Flag("--coding", "CODING", "abc (the default), reference or sum", choices=CODINGS),
+    Flag("--reference", "NAME=LEVEL", "reference levels; under abc they mark exposures", True),
+    Flag(
+        "--proportions",
+        "NAME[LEVEL]=SHARE",
+        "known population shares; joint ones as race[A]:sex[F]=0.3",
+        True,
+    ),
+    Flag("--no-center", None, "do not centre numeric predictors"),
+    Flag("--scale", None, "divide numeric predictors by their SD"),
+    Flag("--categorical", "NAME", "columns whose numbers are codes for groups", True),
+    Flag(
+        "--labels",
+        "NAME=TEXT",
+        "display names; for a level, sex[F]=Female",
+        True,
+        aliases=("--label",),
+    ),
+    Flag("--subset", "CONDITION", "analyse the rows that meet it, such as 'age >= 65'"),
+    Flag("--family", "FAMILY", ", ".join(LINKS), choices=tuple(LINKS)),
+    Flag("--link", "LINK", ", ".join(_ALL_LINKS), choices=_ALL_LINKS),
+    Flag("--event", "VALUE", "the value of the outcome that counts as the event"),
+    Flag("--offset", "COLUMN", "added to the linear predictor"),
+    Flag("--person-time", "COLUMN", "time at risk, for rates"),
+    Flag("--weights", "COLUMN", "precision weights"),
+    Flag("--freq-weights", "COLUMN", "counts of identical rows"),
+    Flag("--survey-weights", "COLUMN", "a survey's sampling weights"),
+    Flag("--strata", "COLUMN", "a survey's strata", aliases=("--survey-strata",)),
+    Flag("--psu", "COLUMN", "a survey's primary sampling units", aliases=("--survey-psu",)),
+    Flag("--vcov", "KIND", "classical, or robust: HC0 to HC3", choices=COVARIANCES),
+    Flag("--cluster", "COLUMN", "cluster ids, for cluster-robust errors"),
+)
+
+_PLAIN = (
+    *("coding", "subset", "family", "link", "event", "offset", "person_time"),
+    *("weights", "freq_weights", "vcov", "cluster"),
+)
+
+
+def add_flags(parser: Any, flags: Iterable[Flag] = FIT_FLAGS) -> None:
+    """Add flags to an argparse parser or group. Their values are checked by `fit`, not here."""
+    for flag in flags:
+        if flag.metavar is None:
+            how: dict[str, Any] = {"action": "store_true"}
+        else:
+            how = {"metavar": flag.metavar}
+            how |= {"action": "extend", "nargs": "+"} if flag.several else {}
+        parser.add_argument(flag.name, dest=flag.key, help=flag.help, **how)
+        if others := flag.spellings[1:]:
+            parser.add_argument(*others, dest=flag.key, help=argparse.SUPPRESS, **how)
+
+
+def fit_options(arguments: argparse.Namespace | Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords of `fit` for the flags that were given.
+
+    >>> parser = argparse.ArgumentParser()
+    >>> add_flags(parser)
+    >>> fit_options(parser.parse_args("--modifiers race,sex --reference smoking=Never".split()))
+    {'modifiers': ['race', 'sex'], 'reference': {'smoking': 'Never'}}
+    """
+    given = arguments if isinstance(arguments, Mapping) else vars(arguments)
+    options = {key: given[key] for key in _PLAIN if given.get(key) is not None}
+    for key in ("modifiers", "categorical"):
+        if names := [n.strip() for word in given.get(key) or () for n in _split(word) if n.strip()]:
+            options[key] = "all" if (key, names) == ("modifiers", ["all"]) else names
+    for key, example in (("reference", "smoking=Never"), ("labels", "'sbp=Systolic pressure'")):
+        if given.get(key):
+            options[key] = dict(_pair(key, word, example) for word in given[key])
+    if given.get("proportions"):
+        options["proportions"] = _proportions(given["proportions"])
+    if given.get("no_center"):
+        options["center"] = False
+    if given.get("scale"):
+        options["scale"] = True
+    design = {
+        key.removeprefix("survey_"): given.get(key) for key in ("survey_weights", "strata", "psu")
+    }
+    if any(design.values()):
+        if "weights" in options:
+            raise AbcError("--weights are precision weights. A survey takes --survey-weights.")
+        options["survey"] = Survey(**design)
+    return options
+
+
+def _split(word: str) -> Iterator[str]:
+    """Split at commas, but not those inside backticks or a function's brackets."""
+    for name in re.findall(r"(?:`[^`]*`|\([^()]*\)|[^,])+", word):
+        yield _unticked(name)
+
+
+def _unticked(name: str) -> str:
+    return name[1:-1] if re.fullmatch(r"`[^`]*`", name) else name
+
+
+def _pair(key: str, word: str, example: str) -> tuple[str, str]:
+    # An equals sign inside brackets belongs to the name, as in I(age >= 65) or age[>=65].
+    match = re.fullmatch(r"((?:`[^`]*`|\[.*?\]|\([^()]*\)|[^=])+?)=(.+)", word, re.S)
+    if not match:
+        raise AbcError(f"--{key} cannot read {word!r}. Write it as in --{key} {example}.")
+    return _unticked(match[1].strip()), match[2]
+
+
+def _proportions(words: Iterable[str]) -> dict[Any, dict[Any, float]]:
+    shares: dict[Any, dict[Any, float]] = {}
+    for word in words:
+        cell, _, share = word.rpartition("=")
+        pairs = re.findall(r"(.+?)\[(.*?)\](?::|$)", cell)
+        if not pairs or not cell.endswith("]") or not re.fullmatch(r"\d*\.?\d+([eE]-?\d+)?", share):
+            raise AbcError(
+                f"--proportions cannot read {word!r}. Write it as in "
+                "--proportions 'sex[Female]=0.51' 'sex[Male]=0.49'."
+            )
+        names, levels = tuple(_unticked(name) for name, _ in pairs), tuple(lv for _, lv in pairs)
+        joint = len(pairs) > 1
+        shares.setdefault(names if joint else names[0], {})[levels if joint else levels[0]] = float(
+            share
+        )
+    return shares
