@@ -1,21 +1,255 @@
 """The table methods and the rich display of the objects that users hold."""
 
+from __future__ import annotations
 
-class FitTables:
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from abcreport.api.presentation import chosen_statistics, present
+from abcreport.document import Style, Table, resolve_style, suffix_of, write_atomically
+from abcreport.document.files import PathLike
+from abcreport.reporting.tables import inline
+from abcreport.reporting.tables.coefficients import STATISTICS, coefficient_table
+from abcreport.reporting.tables.effects import effects_table
+from abcreport.reporting.tables.invariance import invariance_table, sd_table
+from abcreport.reporting.tables.joint import joint_table
+from abcreport.reporting.tables.modification import modification_table
+
+
+class _Displayed:
+    """An object that shows itself as its tables."""
+
+    _result: Any
+
+    def table(self) -> Table:
+        raise NotImplementedError
+
+    def _tables(self) -> list[Table]:
+        return [self.table()]
+
+    def __repr__(self) -> str:
+        return "\n\n".join(table.to_text() for table in self._tables())
+
+    def _repr_html_(self) -> str:
+        return "".join(table.to_html() for table in self._tables())
+
+    def _repr_latex_(self) -> str:
+        return "\n".join(table._repr_latex_() for table in self._tables())
+
+
+class _Quotable(_Displayed):
+    """An object whose estimates can be quoted in a sentence."""
+
+    def _quotes(self, level: float, exponentiate: bool | None) -> dict[str, inline.Quote]:
+        raise NotImplementedError
+
+    def inline(
+        self,
+        name: str | tuple[str, ...],
+        *,
+        p: bool = False,
+        style: str | Style | None = None,
+        level: float = 0.95,
+        digits: int | None = None,
+        exponentiate: bool | None = None,
+    ) -> str:
+        """One estimate as words for a sentence, rounded as in the table.
+
+        Parameters
+        ----------
+        name
+            Its index in `tidy`.
+        p
+            Add the p-value, which is not adjusted.
+        style, level, digits, exponentiate
+            As for `table`.
+
+        Examples
+        --------
+        >>> import abcreport as ar
+        >>> import pandas as pd
+        >>> data = pd.DataFrame({"e": ["no", "yes"] * 10, "d": [1] * 4 + [0, 1] * 4 + [0] * 8})
+        >>> ar.fit("d ~ e", data, family="binomial").contrasts("e").inline("yes - no", p=True)
+        'OR 6.00 (95% CI 0.81 to 44.35; p = 0.079)'
+        """
+        quotes = self._quotes(level, exponentiate)
+        return inline.inline_text(quotes, name, level, resolve_style(style, digits), p=p)
+
+    def macros(
+        self,
+        names: Mapping[str, str | tuple[str, ...]],
+        path: PathLike | None = None,
+        *,
+        style: str | Style | None = None,
+        level: float = 0.95,
+        digits: int | None = None,
+        exponentiate: bool | None = None,
+    ) -> str:
+        r"""LaTeX macros that quote estimates, returned and, given a .tex `path`, saved.
+
+        ``{"ageEffect": "age"}`` defines ``\ageEffect`` as the text of ``inline("age")``, and its
+        parts as ``\ageEffectEstimate``, ``\ageEffectCI`` and ``\ageEffectP``.
+        """
+        quotes = self._quotes(level, exponentiate)
+        text = inline.latex_macros(quotes, names, level, resolve_style(style, digits))
+        if path is not None:
+            suffix_of(path, [".tex"], "macros")
+            write_atomically(path, text)
+        return text
+
+
+class FitTables(_Quotable):
     """Tables of a fit."""
 
+    def table(
+        self,
+        style: str | Style | None = None,
+        *,
+        level: float = 0.95,
+        digits: int | None = None,
+        title: str | None = None,
+        notes: str | Sequence[str] | None = None,
+        exponentiate: bool | None = None,
+        adjust: str | None = None,
+        terms: str | Sequence[str] | None = None,
+        columns: str | Sequence[str] | None = None,
+        labels: Mapping[str, Any] | None = None,
+        statistics: str | Sequence[str] = (),
+        halves: bool = False,
+        **unknown: Any,
+    ) -> Table:
+        """The coefficient table.
 
-class EffectsTables:
+        Parameters
+        ----------
+        style
+            ``"paper"``, ``"jama"``, ``"nejm"``, ``"lancet"`` or a `Style`.
+        level
+            The coverage of the intervals.
+        digits
+            Exactly this many decimals. By default the style's, and more for a small estimate.
+        title, notes
+            A title in place of the usual one, and notes after the usual ones.
+        exponentiate
+            By default, wherever the model has a ratio such as an OR.
+        adjust
+            ``"holm"``, ``"bh"`` or ``"bonferroni"`` adds adjusted p-values. The family is the
+            whole model's, whichever `terms` are shown.
+        terms
+            The terms or single coefficients to show, in order.
+        columns
+            The columns to show, in order, from ``n``, ``events``, ``person_time``,
+            ``estimate``, ``se``, ``estimate_se``, ``interval``, ``estimate_interval``,
+            ``statistic``, ``p`` and ``p_adjusted``.
+        labels
+            New labels for variables, levels or rows, as for `Table.relabel`.
+        statistics
+            Names in `glance` to print below the coefficients.
+        halves
+            Set the rows as two halves side by side.
+        **unknown
+            Any other keyword is refused, with the nearest known one.
+
+        Examples
+        --------
+        >>> import abcreport as ar
+        >>> import pandas as pd
+        >>> data = pd.DataFrame({"g": list("aabbbccccc"), "y": [1, 3, 4, 5, 6, 6, 7, 8, 9, 10]})
+        >>> ar.fit("y ~ g", data).table("paper").to_frame().iloc[-1].tolist()
+        ['c (50.0%) †', '2.100 (0.447)', '0.002']
+        """
+        table = coefficient_table(
+            self._result,
+            level=level,
+            exponentiate=exponentiate,
+            adjust=adjust,
+            statistics=chosen_statistics(statistics, [self._result]),
+        )
+        options: dict[str, Any] = {"digits": digits, "title": title, "notes": notes, "terms": terms}
+        options |= {"columns": columns, "labels": labels, "halves": halves, **unknown}
+        return present(table, style, options)
+
+    def summary(self, style: str | Style | None = None, **options: Any) -> Table:
+        """The coefficient table with every fit statistic that applies. Options are `table`'s."""
+        return self.table(style, **{"statistics": list(STATISTICS), **options})
+
+    def _quotes(self, level: float, exponentiate: bool | None) -> dict[str, inline.Quote]:
+        return inline.coefficient_quotes(self._result, level, exponentiate)
+
+
+class EffectsTables(_Quotable):
     """Tables of effects by group."""
 
+    def table(
+        self,
+        style: str | Style | None = None,
+        *,
+        level: float = 0.95,
+        exponentiate: bool | None = None,
+        adjust: str | None = None,
+        **options: Any,
+    ) -> Table:
+        """A row for each group or comparison. The options are those of `Fit.table`."""
+        table = effects_table(self._result, level=level, exponentiate=exponentiate, adjust=adjust)
+        return present(table, style, options)
 
-class TestsTables:
+    def _quotes(self, level: float, exponentiate: bool | None) -> dict[str, inline.Quote]:
+        return inline.effect_quotes(self._result, level, exponentiate)
+
+
+class TestsTables(_Displayed):
     """Tables of joint tests."""
 
+    def table(
+        self, style: str | Style | None = None, *, adjust: str | None = None, **options: Any
+    ) -> Table:
+        """A row for each test. The options are those of `Fit.table`."""
+        return present(joint_table(self._result, adjust=adjust), style, options)
 
-class ModificationTables:
+
+class ModificationTables(_Quotable):
     """Tables of effect modification."""
 
+    def table(
+        self,
+        style: str | Style | None = None,
+        *,
+        level: float = 0.95,
+        exponentiate: bool | None = None,
+        adjust: str | None = None,
+        **options: Any,
+    ) -> Table:
+        """Strata down and exposure levels across. The options are those of `Fit.table`.
 
-class InvarianceTables:
+        Its `terms` are ``"joint"``, ``"within"``, ``"interaction"`` and ``"reri"``.
+        """
+        table = modification_table(
+            self._result, level=level, exponentiate=exponentiate, adjust=adjust
+        )
+        return present(table, style, options)
+
+    def _quotes(self, level: float, exponentiate: bool | None) -> dict[str, inline.Quote]:
+        return inline.modification_quotes(self._result, level, exponentiate)
+
+
+class InvarianceTables(_Displayed):
     """Tables of the invariance check."""
+
+    def table(
+        self,
+        style: str | Style | None = None,
+        *,
+        level: float = 0.95,
+        exponentiate: bool | None = None,
+        **options: Any,
+    ) -> Table:
+        """Main effects without and with the modifiers. The options are those of `Fit.table`."""
+        table = invariance_table(self._result, level=level, exponentiate=exponentiate)
+        return present(table, style, options)
+
+    def sd_table(self, style: str | Style | None = None, **options: Any) -> Table:
+        """The SD of each modified covariate in each group, with the options of `Fit.table`."""
+        return present(sd_table(self._result), style, options)
+
+    def _tables(self) -> list[Table]:
+        return [self.table(), *([self.sd_table()] if self._result.spreads else [])]

@@ -1,6 +1,6 @@
 """Tables, reports, number styles and their writers. Nothing here knows statistics."""
 
-from abcreport.document.cells import Bracketed, Cell, Column, Interval, Name, Number, Row
+from abcreport.document.cells import Bracketed, Cell, Column, Interval, Name, Number, OutOf, Row
 from abcreport.document.files import suffix_of, template_folder, write_atomically
 from abcreport.document.report import Block, Bullets, Figure, Heading, Paragraph, Report
 from abcreport.document.styles import Style, resolve_style
@@ -17,6 +17,7 @@ __all__ = [
     "Interval",
     "Name",
     "Number",
+    "OutOf",
     "Paragraph",
     "Report",
     "Row",

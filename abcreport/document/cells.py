@@ -51,7 +51,15 @@ class Bracketed:
     aside: Number | Interval
 
 
-Cell = Number | Interval | Bracketed | str | None
+@dataclass(frozen=True)
+class OutOf:
+    """A count and its total, printed as ``20/100``."""
+
+    part: Number
+    whole: Number
+
+
+Cell = Number | Interval | Bracketed | OutOf | str | None
 
 
 @dataclass(frozen=True)
@@ -154,6 +162,8 @@ def numbers_in(cell: Cell) -> tuple[Number, ...]:
         return (cell,)
     if isinstance(cell, Interval):
         return (cell.low, cell.high)
+    if isinstance(cell, OutOf):
+        return (cell.part, cell.whole)
     if isinstance(cell, Bracketed):
         return (cell.main, *numbers_in(cell.aside))
     return ()

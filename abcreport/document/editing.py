@@ -120,14 +120,26 @@ def _check_mapping(labels: Any) -> None:
         raise AbcError("Give the new labels as a dictionary, such as {'age': 'Age, years'}.")
 
 
-def relabel(rows: Rows, labels: Mapping[str, str]) -> Rows:
+def _flattened(labels: Mapping[str, Any]) -> dict[str, str]:
+    """Labels as `fit` takes them, where a variable may map to its levels' labels, one by one."""
+    flat = {}
+    for key, value in labels.items():
+        for item in value if isinstance(value, tuple | list) else [value]:
+            if isinstance(item, Mapping):
+                flat |= {f"{key}[{level}]": text for level, text in item.items()}
+            else:
+                flat[key] = item
+    return flat
+
+
+def relabel(rows: Rows, labels: Mapping[str, Any]) -> Rows:
     """New text for parts of labels, found by key or by text, or else for whole labels."""
     _check_mapping(labels)
     names = _names_in(rows)
     parts: dict[str, str] = {}
     whole: dict[int, str] = {}
     above = ancestors(rows)
-    for key, text in labels.items():
+    for key, text in _flattened(labels).items():
         found = [key] if key in names else [name for name in names if names[name] == key]
         parts.update(dict.fromkeys(found, str(text)))
         if not found:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 
-from abcreport.document.cells import Bracketed, Cell, Interval, Number, numbers_in
+from abcreport.document.cells import Bracketed, Cell, Interval, Number, OutOf, numbers_in
 from abcreport.document.styles import Style
 
 MINUS = "−"
@@ -122,6 +122,8 @@ def format_cell(cell: Cell, style: Style | None = None, *, minus: str = "-") -> 
         return cell or ""
     if isinstance(cell, Number):
         return format_number(cell, style, minus=minus)
+    if isinstance(cell, OutOf):
+        return "/".join(format_number(number, style) for number in numbers_in(cell))
     if isinstance(cell, Interval):
         limits = [format_number(limit, style, minus=minus) for limit in (cell.low, cell.high)]
         return for_cells([cell], style).interval_separator.join(limits) if all(limits) else ""

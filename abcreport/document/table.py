@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from abcreport.document import editing
 from abcreport.document.cells import Column, Row
@@ -83,48 +83,48 @@ class Table:
                     f"{len(self.columns)} columns. Give one cell for each column."
                 )
 
-    def with_style(self, style: str | Style | None = None, *, digits: int | None = None) -> Table:
+    def with_style(self, style: str | Style | None = None, *, digits: int | None = None) -> Self:
         """Print in another style (``"paper"``, ``"jama"``, ...), or with exactly `digits`."""
         return replace(self, style=resolve_style(self.style if style is None else style, digits))
 
-    def with_title(self, title: str | None, subtitle: str | None = None) -> Table:
+    def with_title(self, title: str | None, subtitle: str | None = None) -> Self:
         """Set the title, which LaTeX uses as the caption, and the line below it."""
         return replace(self, title=title, subtitle=self.subtitle if subtitle is None else subtitle)
 
-    def with_notes(self, *notes: str | Sequence[str], keep: bool = True) -> Table:
+    def with_notes(self, *notes: str | Sequence[str], keep: bool = True) -> Self:
         """Add notes below the table; with ``keep=False``, in place of those it has."""
         return replace(self, notes=(*(self.notes if keep else ()), *editing.as_names(notes)))
 
-    def select(self, *terms: str | Sequence[str]) -> Table:
+    def select(self, *terms: str | Sequence[str]) -> Self:
         """Keep these terms (``"age:race"``) or single rows (``"race[Black]"``), in this order."""
         return replace(self, rows=editing.select(self.rows, editing.as_names(terms)))
 
-    def drop(self, *terms: str | Sequence[str]) -> Table:
+    def drop(self, *terms: str | Sequence[str]) -> Self:
         """Leave out these terms or single rows."""
         return replace(self, rows=editing.drop(self.rows, editing.as_names(terms)))
 
-    def highlight(self, *terms: str | Sequence[str]) -> Table:
+    def highlight(self, *terms: str | Sequence[str]) -> Self:
         """Highlight these terms or single rows, and no others."""
         return replace(self, rows=editing.highlight(self.rows, editing.as_names(terms)))
 
-    def relabel(self, labels: Mapping[str, str]) -> Table:
+    def relabel(self, labels: Mapping[str, Any]) -> Self:
         """Rename variables (also inside interactions), levels (``"race[Black]"``) or rows."""
         return replace(self, rows=editing.relabel(self.rows, labels))
 
-    def select_columns(self, *keys: str | Sequence[str]) -> Table:
+    def select_columns(self, *keys: str | Sequence[str]) -> Self:
         """Show these columns in this order, including any that the style leaves out."""
         return replace(self, shown=editing.select_columns(self, editing.as_names(keys)))
 
-    def drop_columns(self, *keys: str | Sequence[str]) -> Table:
+    def drop_columns(self, *keys: str | Sequence[str]) -> Self:
         """Leave out these columns or panels."""
         return replace(self, shown=editing.drop_columns(self, editing.as_names(keys)))
 
-    def relabel_columns(self, labels: Mapping[str, str]) -> Table:
+    def relabel_columns(self, labels: Mapping[str, str]) -> Self:
         """Rename columns, by key or heading, and panels. The key of the first is ``"label"``."""
         stub, columns = editing.relabel_columns(self, labels)
         return replace(self, stub=stub, columns=columns)
 
-    def halves(self) -> Table:
+    def halves(self) -> Self:
         """Set the rows as two halves side by side on one page, in HTML, LaTeX and Word."""
         return replace(self, halved=True)
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from abcreport.document.cells import Bracketed, Cell, Interval, Number, numbers_in
+from abcreport.document.cells import Bracketed, Cell, Interval, Number, OutOf, numbers_in
 from abcreport.document.grid import Grid, Head, clean, lay_out
 from abcreport.document.numbers import format_cell
 from abcreport.document.writers.text import note_lines, width_of, with_marks
@@ -51,6 +51,9 @@ def _part_names(head: Head, fullest: Cell) -> list[str]:
         return list(head.parts[:count])
     if isinstance(fullest, Interval):
         return [f"{head.label} low", f"{head.label} high"]
+    if isinstance(fullest, OutOf):
+        part, _, whole = head.label.partition("/")
+        return [part, whole or f"{part}, out of"]
     if isinstance(fullest, Bracketed):
         found = _BRACKETED.fullmatch(head.label)
         main, aside = found.groups() if found else (head.label, f"{head.label}, in brackets")

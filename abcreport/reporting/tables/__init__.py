@@ -1,0 +1,1 @@
+"""Builders that turn results into tables. They read what a model says of itself."""

@@ -1,0 +1,124 @@
+"""The coefficient table of a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+from abcreport.document import Cell, Column, Number, Row, Table
+from abcreport.document.cells import NumberKind
+from abcreport.inference.result import Result
+from abcreport.reporting.tables import notes
+from abcreport.reporting.tables.columns import (
+    Record,
+    Scale,
+    choose_scale,
+    count_cells,
+    count_columns,
+    estimate_cells,
+    estimate_columns,
+    records,
+    size_marks,
+    status_marks,
+)
+from abcreport.reporting.tables.outline import Place, arrange, outline, section_titles
+
+_BASIS = "The basis columns of a curve have no meaning one by one: test them jointly, or plot it."
+_BASELINE = "Not a ratio: the baseline that the ratios multiply."
+
+# Columns that only some models' tidy frames have.
+_EXTRAS = (
+    Column("df", "df", layouts=()),
+    Column("fmi", "FMI", layouts=("full",), marks=("Fraction of missing information.",)),
+)
+
+# Label, kind and decimals of each statistic that a table can print.
+STATISTICS: dict[str, tuple[str, NumberKind, int | None]] = {
+    "nobs": ("N", "count", None),
+    "events": ("Events", "count", None),
+    "person_time": ("Person-time", "count", None),
+    "rank": ("Identified parameters", "count", None),
+    "r_squared": ("R²", "statistic", 3),
+    "adj_r_squared": ("Adjusted R²", "statistic", 3),
+    "sigma": ("Residual SD", "estimate", None),
+    "dispersion": ("Dispersion", "estimate", None),
+    "deviance": ("Deviance", "statistic", 1),
+    "log_likelihood": ("Log-likelihood", "statistic", 1),
+    "aic": ("AIC", "statistic", 1),
+    "bic": ("BIC", "statistic", 1),
+}
+
+
+def place_marks(place: Place, record: Record | None, scale: Scale) -> list[str]:
+    """The footnotes of one coefficient."""
+    if record is None:
+        return []
+    coefficient = place.coefficient
+    marks = status_marks(record) + (size_marks(record["n"]) if coefficient.levels else [])
+    marks += [_BASELINE] if scale.ratio and not coefficient.term.variables else []
+    curve = place.heading and not coefficient.levels
+    return [*marks, _BASIS] if curve else marks
+
+
+def statistic_rows(
+    panels: Sequence[tuple[Result, Sequence[Column]]], names: Collection[str]
+) -> list[Row]:
+    """A summary row for each of `names` that any panel has, under that panel's estimates."""
+    rows = []
+    for name in names:
+        label, kind, digits = STATISTICS.get(name, (name.replace("_", " "), "estimate", None))
+        cells: list[Cell] = []
+        for result, columns in panels:
+            value = result.statistics.get(name)
+            number = None if value is None else Number(value, kind, digits)
+            cells += [number if column.key.startswith("estimate") else None for column in columns]
+        if any(cells):
+            rows.append(Row(label, tuple(cells), kind="summary", name=name))
+    return rows
+
+
+def coefficient_table(
+    result: Result,
+    *,
+    level: float = 0.95,
+    exponentiate: bool | None = None,
+    adjust: str | None = None,
+    statistics: Collection[str] = (),
+) -> Table:
+    """Every coefficient under a heading that says what it is compared with."""
+    model = result.model
+    scale = choose_scale(model.difference, model.ratio, exponentiate)
+    frame = result.tidy(level=level, exponentiate=scale.ratio, adjust=adjust)
+    places = outline(result)
+    found = dict(zip((place.key for place in places), records(frame), strict=True))
+    counts = count_columns(result, groups=any(place.coefficient.levels for place in places))
+    columns = [*counts, *estimate_columns(scale, level, adjusted=adjust is not None)]
+    extras = [column for column in _EXTRAS if column.key in frame]
+    columns += extras
+
+    def fill(place: Place, row: Row) -> list[Row]:
+        record = found[place.key]
+        cells = count_cells(record if place.coefficient.levels else None, counts)
+        cells += estimate_cells(record, ratio=scale.ratio, adjusted=adjust is not None)
+        cells += [Number(record[c.key], "statistic", 0 if c.key == "df" else 2) for c in extras]
+        return [replace(row, cells=tuple(cells), marks=tuple(place_marks(place, record, scale)))]
+
+    rows = arrange(places, section_titles(result, ratio=scale.ratio), fill)
+    reading = [
+        *notes.measure_notes(result, scale),
+        *notes.comparison_notes(result, scale),
+        *notes.share_notes(result),
+        *notes.unit_notes(result),
+    ]
+    family = "every coefficient but the intercept, with rows that mirror each other counted once"
+    return Table(
+        tuple(columns),
+        (*rows, *statistic_rows([(result, columns)], statistics)),
+        title=notes.model_title(result),
+        notes=(
+            *filter(None, [" ".join(reading)]),
+            *notes.adjustment_notes(frame, adjust, family),
+            *model.notes,
+            *notes.closing_notes(result, result.warnings),
+        ),
+    )

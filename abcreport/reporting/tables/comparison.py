@@ -1,0 +1,276 @@
+"""Models side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from abcreport.document import Cell, Column, Row, Table
+from abcreport.errors import listing
+from abcreport.inference.joint import same_rows
+from abcreport.inference.result import Result
+from abcreport.reporting.tables import notes
+from abcreport.reporting.tables.coefficients import place_marks, statistic_rows
+from abcreport.reporting.tables.columns import (
+    Record,
+    Scale,
+    choose_scale,
+    compact,
+    estimate_cells,
+    estimate_columns,
+    records,
+)
+from abcreport.reporting.tables.outline import Place, arrange, outline, plain, section_titles
+
+USUAL_STATISTICS = ("nobs", "events", "rank", "r_squared", "adj_r_squared", "aic")
+_LIKELIHOOD = ("deviance", "log_likelihood", "aic", "bic")
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One model's coefficients, by the key that finds the same coefficient in another model."""
+
+    result: Result
+    scale: Scale
+    places: Mapping[Hashable, Place]
+    found: Mapping[Hashable, Record]
+
+    def cells(self, key: Hashable) -> list[Cell]:
+        """The cells of one coefficient; blank if the model lacks it."""
+        return estimate_cells(self.found.get(key), ratio=self.scale.ratio)
+
+    def marks(self, place: Place) -> list[str]:
+        """The footnotes of one coefficient."""
+        return place_marks(place, self.found.get(place.key), self.scale)
+
+    def columns(self, name: str, level: float) -> list[Column]:
+        """The columns for `cells`, under `name`."""
+        return compact(estimate_columns(self.scale, level, spanner=name), self.scale)
+
+    def only(self, keep: Callable[[Place], bool]) -> Panel:
+        """The panel with just some of its coefficients."""
+        return replace(self, places={key: p for key, p in self.places.items() if keep(p)})
+
+
+def make_panel(result: Result, level: float, exponentiate: bool | None) -> Panel:
+    """The coefficients of one model."""
+    scale = choose_scale(result.model.difference, result.model.ratio, exponentiate)
+    places = {place.key: place for place in outline(result)}
+    found = records(result.tidy(level=level, exponentiate=scale.ratio))
+    return Panel(result, scale, places, dict(zip(places, found, strict=True)))
+
+
+def merged_places(panels: Collection[Panel]) -> list[Place]:
+    """Each coefficient once, keeping a share or an "among" only if it is true of every model."""
+    versions: dict[Hashable, list[Place]] = {}
+    for panel in panels:
+        for key, place in panel.places.items():
+            versions.setdefault(key, []).append(place)
+    places = []
+    for first, *others in versions.values():
+        same_share = all(abs((p.share or 0) - (first.share or 0)) < 1e-9 for p in others)
+        places.append(replace(first, share=first.share if same_share else None))
+    # A heading speaks for its whole block, so one coefficient in dispute clears it for all.
+    amongs: dict[Hashable, set[str]] = {}
+    for place in (place for found in versions.values() for place in found):
+        amongs.setdefault(place.block, set()).add(plain(place.among))
+    unshared = {place.block for place in places if place.share is None}
+    return [
+        replace(
+            place,
+            among=place.among if len(amongs[place.block]) == 1 else (),
+            share=None if place.block in unshared else place.share,
+        )
+        for place in places
+    ]
+
+
+def by_model(sentences: Mapping[str, Iterable[str]]) -> list[str]:
+    """What is true of every model, said once, and then the rest after the models' names."""
+    owners: dict[str, list[str]] = {}
+    for name, own in sentences.items():
+        for sentence in dict.fromkeys(own):
+            owners.setdefault(sentence, []).append(name)
+    grouped: dict[tuple[str, ...], list[str]] = {tuple(sentences): []}
+    for sentence, names in owners.items():
+        grouped.setdefault(tuple(names), []).append(sentence)
+    return [
+        ("" if len(names) == len(sentences) else f"{listing(names, most=20, quote=False)}: ")
+        + " ".join(said)
+        for names, said in grouped.items()
+        if said
+    ]
+
+
+def _layout(panels: Mapping[str, Panel]) -> tuple[list[Place], list[str]]:
+    """The places and section titles: those of a coefficient table if the codings agree."""
+    places = merged_places(panels.values())
+    kinds = {(panel.result.design.coding, panel.scale.ratio) for panel in panels.values()}
+    agree = all(
+        panel.places[place.key].section == place.section
+        for panel in panels.values()
+        for place in places
+        if place.key in panel.places
+    )
+    if len(kinds) == 1 and agree:
+        fullest = max(panels.values(), key=lambda p: any(t.groups for t in p.result.design.terms))
+        return places, section_titles(fullest.result, ratio=fullest.scale.ratio)
+    order = [replace(p, section=min(len(p.coefficient.term.variables), 2) - 1) for p in places]
+    return order, ["Main effects", "Interactions"]
+
+
+def side_by_side(
+    panels: Mapping[str, Panel],
+    level: float,
+    extra: Callable[[Place], Sequence[Cell]] | None = None,
+) -> tuple[list[Column], list[Row]]:
+    """A panel of columns for each model and a row for each coefficient, with any `extra` cells."""
+
+    def fill(place: Place, row: Row) -> list[Row]:
+        cells: list[Cell] = []
+        marks = []
+        for name, panel in panels.items():
+            cells += panel.cells(place.key)
+            marks += panel.marks(place)
+            own = panel.places.get(place.key)
+            if own and own.among and not place.among:
+                marks.append(f"In {name}, among {plain(own.among)}.")
+        return [replace(row, cells=(*cells, *(extra(place) if extra else ())), marks=tuple(marks))]
+
+    columns = [column for name, panel in panels.items() for column in panel.columns(name, level)]
+    return columns, arrange(*_layout(panels), fill)
+
+
+def reading_notes(panels: Mapping[str, Panel], *, shares_shown: bool = True) -> list[str]:
+    """How to read each model's coefficients."""
+    said = {}
+    for name, panel in panels.items():
+        result, scale = panel.result, panel.scale
+        compared = notes.comparison_notes(result, scale, shares_shown=shares_shown)
+        intercept = any(place.section < 0 for place in panel.places.values())
+        said[name] = [
+            *notes.measure_notes(result, scale),
+            *compared,
+            *notes.share_notes(result),
+            *notes.unit_notes(result, intercept=intercept),
+            *result.model.notes,
+        ]
+    return by_model(said)
+
+
+def _analysed_alike(a: Result, b: Result) -> bool:
+    """Whether two fits are of the same rows, though perhaps of different outcomes."""
+    first, second = a.sample, b.sample
+    if first.outcome.name == second.outcome.name and first.outcome.event == second.outcome.event:
+        weights = {sample.options.weight_column for sample in (first, second)}
+        if len(weights) == 1:
+            return same_rows(first, second)
+    if first.census.rows != second.census.rows:
+        return False
+    if not (first.in_memory and second.in_memory):
+        return True
+    return bool(first.frame("This").index.equals(second.frame("This").index))
+
+
+def differing_rows(results: Mapping[str, Result]) -> list[str]:
+    """A warning, if the models were not all fitted to the same rows."""
+    first, *others = results.values()
+    if all(_analysed_alike(first, other) for other in others):
+        return []
+    counts = [f"{name}: {result.sample.census.rows:,}" for name, result in results.items()]
+    return [
+        f"The models were fitted to different rows ({'; '.join(counts)}), so their estimates may "
+        "differ for that reason alone, and their fit statistics are not comparable. To compare "
+        "them, fit each to the same complete rows."
+    ]
+
+
+def comparison_table(
+    results: Mapping[str, Result],
+    *,
+    level: float = 0.95,
+    exponentiate: bool | None = None,
+    statistics: Collection[str] = USUAL_STATISTICS,
+) -> Table:
+    """Each model in a panel, with N and fit statistics below."""
+    panels = {name: make_panel(result, level, exponentiate) for name, result in results.items()}
+    columns, rows = side_by_side(panels, level)
+    summary = statistic_rows(
+        [(panel.result, panel.columns(name, level)) for name, panel in panels.items()], statistics
+    )
+    titles = {notes.model_title(result) for result in results.values()}
+    facts = {
+        name: [
+            *([f"{notes.model_title(result)}."] if len(titles) > 1 else []),
+            *notes.event_notes(result),
+            notes.rows_note(result),
+            notes.errors_note(result),
+        ]
+        for name, result in results.items()
+    }
+    if len(titles) > 1:
+        caution = (
+            "Not comparable between models of different outcomes, and often of different kinds.",
+        )
+        summary = [
+            replace(row, marks=caution) if row.name in _LIKELIHOOD else row for row in summary
+        ]
+    shares = {place.key for place in merged_places(panels.values()) if place.share is not None}
+    shown = all(
+        p.key in shares for panel in panels.values() for p in panel.places.values() if p.share
+    )
+    warnings = by_model({name: result.warnings for name, result in results.items()})
+    return Table(
+        tuple(columns),
+        (*rows, *summary),
+        title=titles.pop() if len(titles) == 1 else "Comparison of models",
+        notes=(
+            *reading_notes(panels, shares_shown=shown),
+            *by_model(facts),
+            *(f"Warning: {text}" for text in (*differing_rows(results), *warnings)),
+            *dict.fromkeys(r.sample.note for r in results.values() if r.sample.note),
+        ),
+    )
+
+
+def crude_table(
+    crude: Sequence[Result],
+    adjusted: Result,
+    *,
+    level: float = 0.95,
+    exponentiate: bool | None = None,
+) -> Table:
+    """Each main effect from a model of its own, beside the same from the whole model."""
+
+    def is_main(place: Place) -> bool:
+        return len(place.coefficient.term.variables) == 1
+
+    whole = make_panel(adjusted, level, exponentiate).only(is_main)
+    alone = [make_panel(result, level, exponentiate).only(is_main) for result in crude]
+    together = replace(
+        whole,
+        places={key: place for panel in alone for key, place in panel.places.items()},
+        found={key: panel.found[key] for panel in alone for key in panel.places},
+    )
+    columns, rows = side_by_side({"Crude": together, "Adjusted": whole}, level)
+    crossed = any(len(term.variables) > 1 for term in adjusted.design.terms)
+    how = (
+        "Crude estimates are from a model of each variable alone, on the same rows. Adjusted "
+        "estimates are from one model of them all"
+    ) + (", with interactions that are not shown." if crossed else ".")
+    doubts = [
+        f"Crude: {text}"
+        for result in crude
+        for text in result.doubts
+        if text not in adjusted.doubts
+    ]
+    return Table(
+        tuple(columns),
+        tuple(rows),
+        title=f"{notes.model_title(adjusted)}: crude and adjusted",
+        notes=(
+            how,
+            *reading_notes({"Adjusted": whole}),
+            *notes.closing_notes(adjusted, (*adjusted.warnings, *doubts)),
+        ),
+    )

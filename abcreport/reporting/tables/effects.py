@@ -1,0 +1,145 @@
+"""Tables of slopes, means and contrasts by group."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import pandas as pd
+
+from abcreport.document import Cell, Row, Table
+from abcreport.inference.effects import Effects
+from abcreport.inference.tidy import tidy_frame
+from abcreport.reporting.tables import notes
+from abcreport.reporting.tables.columns import (
+    Record,
+    Scale,
+    choose_scale,
+    count_cells,
+    count_columns,
+    estimate_cells,
+    estimate_columns,
+    records,
+    size_marks,
+    status_marks,
+)
+from abcreport.reporting.tables.outline import cell_name, versus
+
+
+def effects_scale(effects: Effects, exponentiate: bool | None) -> Scale:
+    """What these effects are called in a table."""
+    return choose_scale(effects.heading, effects.ratio, exponentiate)
+
+
+def row_names(frame: pd.DataFrame) -> list[str]:
+    """The index of a tidy frame, with the keys of a MultiIndex joined by commas."""
+    return [", ".join(key) if isinstance(key, tuple) else key for key in frame.index]
+
+
+def _title(effects: Effects) -> str:
+    result, outcome = effects.result, notes.outcome_name(effects.result)
+    by = f", by {notes.named(result, effects.by)}" if effects.by else ""
+    if effects.variable is None:
+        return f"{effects.heading} of {outcome}{by}"
+    variable = result.labels.variable(effects.variable)
+    if effects.pairs:
+        return f"{outcome} compared between levels of {variable}{by}"
+    return f"Slope of {outcome} on {variable}{by}"
+
+
+def _reading(effects: Effects, scale: Scale) -> str:
+    result = effects.result
+    sentences = [f"Model: {result.model.name}.", *notes.measure_notes(result, scale)]
+    if effects.pairs:
+        how = "divided by" if scale.ratio else "minus"
+        sentences.append(f"Each row is the first level {how} the second.")
+    elif effects.variable:
+        scaled = result.sample.options.scale and effects.variable in result.design.encoding.measures
+        unit = "standard deviation" if scaled else "unit"
+        own = "each group's own, not its difference from the average, and " if effects.by else ""
+        sentences.append(
+            f"Effects are {own}per {unit} of {result.labels.variable(effects.variable)}."
+        )
+    sentences.append("Other predictors are standardised to all the analysed rows.")
+    return " ".join([*sentences, *notes.share_notes(result)])
+
+
+def effects_table(
+    effects: Effects,
+    *,
+    level: float = 0.95,
+    exponentiate: bool | None = None,
+    adjust: str | None = None,
+) -> Table:
+    """A row for each group, or for each pair of levels under a heading for each group."""
+    result, by, variable = effects.result, effects.by, effects.variable or ""
+    abundances, scale = result.design.abundances, effects_scale(effects, exponentiate)
+    frame = effects.tidy(level=level, exponentiate=scale.ratio, adjust=adjust)
+    counts = count_columns(result)
+    adjusted = adjust is not None
+
+    def cells(record: Record, *, counted: bool = True) -> tuple[Cell, ...]:
+        estimates = estimate_cells(record, ratio=scale.ratio, adjusted=adjusted)
+        return (*count_cells(record if counted else None, counts), *estimates)
+
+    rows = []
+    if by and effects.average is not None:
+        (average,) = records(
+            tidy_frame(effects.average, pd.Index([""]), {}, level=level, exponentiate=scale.ratio)
+        )
+        marks = tuple(status_marks(average))
+        rows.append(
+            Row(
+                "Average, over all groups",
+                cells(average, counted=False),
+                name="Overall",
+                marks=marks,
+            )
+        )
+    shares = dict(
+        zip(abundances.combinations(by), abundances.margins(by)["proportion"], strict=True)
+    )
+    compared = (*by, variable) if effects.pairs else by
+    sizes = dict(
+        zip(abundances.combinations(compared), abundances.margins(compared)["n"], strict=True)
+    )
+    for i, (name, record) in enumerate(zip(row_names(frame), records(frame), strict=True)):
+        cell = effects.cells[i]
+        group = cell_name(result, zip(by, cell, strict=True))
+        share = float(shares[cell]) if by else None
+        if not effects.pairs:
+            marks = (*status_marks(record), *size_marks(sizes[cell]))
+            rows.append(
+                Row(group or "All rows", cells(record), name=name, share=share, marks=marks)
+            )
+            continue
+        if by and (i == 0 or effects.cells[i - 1] != cell):
+            rows.append(Row(group, kind="heading", name=", ".join(cell), share=share))
+        pair = effects.pairs[i]
+        marks = (*status_marks(record), *size_marks(*(sizes[(*cell, side)] for side in pair)))
+        label = versus(result, variable, *pair)
+        rows.append(Row(label, cells(record), indent=int(bool(by)), name=name, marks=marks))
+    reading = _reading(effects, scale)
+    if effects.pairs and any(column.layouts for column in counts):
+        reading += " Counts are of both levels together."
+    family = "the rows for groups" if not effects.pairs else "every comparison in this table"
+    table = Table(
+        (*counts, *estimate_columns(scale, level, adjusted=adjusted)),
+        tuple(rows),
+        stub="Comparison" if effects.pairs else notes.named(result, by) or "Group",
+        title=_title(effects),
+        notes=(
+            reading,
+            *notes.adjustment_notes(frame, adjust, family),
+            *notes.closing_notes(result, effects.warnings),
+        ),
+    )
+    if effects.variable is None:
+        # That a mean is not zero is rarely a question.
+        return replace(
+            table,
+            columns=tuple(
+                replace(c, layouts=()) if c.key == "p" and not adjusted else c
+                for c in table.columns
+            ),
+        )
+    return table

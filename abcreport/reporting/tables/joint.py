@@ -1,0 +1,59 @@
+"""The table of joint tests."""
+
+from __future__ import annotations
+
+import math
+
+from abcreport.document import Cell, Column, Number, Row, Table
+from abcreport.document.cells import LAYOUTS
+from abcreport.inference.joint import JointTests
+from abcreport.reporting.tables import notes
+from abcreport.reporting.tables.columns import STATUSES, count, records, status_marks
+from abcreport.reporting.tables.outline import among, joined, term_name
+
+
+def joint_table(tests: JointTests, *, adjust: str | None = None) -> Table:
+    """A row for each term, or for each set of terms tested together."""
+    result, frame = tests.result, tests.tidy(adjust=adjust)
+    denominators = set(frame["df_denominator"].dropna())
+    columns = [
+        Column("statistic", "F"),
+        Column("df", "df"),
+        Column(
+            "df_denominator", "Denominator df", layouts=LAYOUTS if len(denominators) > 1 else ()
+        ),
+        Column("p", None),
+        *([Column("p_adjusted", "Adjusted p")] if adjust else []),
+    ]
+    rows = []
+    for name, terms, record in zip(frame.index, tests.terms, records(frame), strict=True):
+        tested = record["status"] == "estimated"
+        cells: list[Cell] = [
+            Number(record["statistic"], "statistic") if tested else STATUSES[record["status"]][0],
+            Number(record["df"], "count"),
+            count(record["df_denominator"]),
+            Number(record["p_value"], "p"),
+            *([Number(record["p_adjusted"], "p")] if adjust else []),
+        ]
+        label = joined(" + ", (term_name(result, term) for term in terms))
+        if len(terms) == 1 and (confined := among(result, terms[0])):
+            label += (", among ", *confined)
+        variables = tuple(dict.fromkeys(v for term in terms for v in term.variables))
+        marks = tuple(status_marks(record))
+        rows.append(Row(label, tuple(cells), term=name, variables=variables, marks=marks))
+    reading = "Each is a Wald test that all the coefficients of its row are zero."
+    if denominators == {math.inf}:
+        reading += " F times df is referred to the chi-squared distribution."
+    elif len(denominators) == 1:
+        reading += f" F has {denominators.pop():,.0f} denominator degrees of freedom."
+    return Table(
+        tuple(columns),
+        tuple(rows),
+        stub="Term",
+        title=f"Joint tests: {notes.model_title(result)}",
+        notes=(
+            reading,
+            *notes.adjustment_notes(frame, adjust, "one for each row"),
+            *notes.closing_notes(result, tests.warnings),
+        ),
+    )

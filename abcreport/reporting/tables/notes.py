@@ -1,0 +1,155 @@
+"""The sentences below a table: what is compared with what, on which rows, with which errors."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import pandas as pd
+
+from abcreport.errors import listing
+from abcreport.inference.result import Result
+from abcreport.reporting.tables.columns import Scale
+
+_ADJUSTMENTS = {
+    "holm": "Holm's method",
+    "bh": "the Benjamini-Hochberg method",
+    "bonferroni": "the Bonferroni method",
+}
+
+
+def named(result: Result, variables: Iterable[str]) -> str:
+    """The labels of some variables, for a sentence."""
+    return listing(map(result.labels.variable, variables), quote=False)
+
+
+def outcome_name(result: Result) -> str:
+    """The outcome's label."""
+    return result.labels.variable(result.sample.outcome.name)
+
+
+def model_title(result: Result) -> str:
+    """Such as "Linear regression of Blood pressure"."""
+    return f"{result.model.name} of {outcome_name(result)}"
+
+
+def comparison_notes(result: Result, scale: Scale, *, shares_shown: bool = True) -> list[str]:
+    """What each coefficient is measured against."""
+    design, labels = result.design, result.labels
+    grouped = any(term.groups for term in design.terms)
+    notes = []
+    if design.coding == "reference" and grouped:
+        notes.append("Each group is compared with the reference group, marked ref.")
+    elif grouped:
+        shares = "the shares shown" if shares_shown else "their shares"
+        weighting = f"weighted by {shares}" if design.coding == "abc" else "weighted equally"
+        average = "geometric mean" if scale.ratio else "average"
+        if scale.ratio and design.coding == "abc":
+            average, weighting = f"weighted {average}", f"with {shares} as weights"
+        notes.append(
+            f"No group is a reference: each is compared with the {average} of all groups, "
+            f"{weighting}."
+        )
+    for name in dict.fromkeys(name for term in design.terms for name in term.exposures):
+        notes.append(
+            f"{labels.variable(name)} is an exposure: its levels are compared with "
+            f"{labels.level(name, design.reference[name])}."
+        )
+    return notes
+
+
+def measure_notes(result: Result, scale: Scale) -> list[str]:
+    """What the heading of the estimates stands for."""
+    model = result.model
+    if model.ratio and model.ratio.isupper() and scale.heading.endswith(model.ratio):
+        return [f"{model.ratio}, {model.ratio_name}."]
+    return []
+
+
+def unit_notes(result: Result, *, intercept: bool = True) -> list[str]:
+    """Where numeric predictors are held, and their units, if either affects a coefficient."""
+    design, options = result.design, result.sample.options
+    if not any(term.measures for term in design.terms):
+        return []
+    notes = ["Effects of numeric predictors are per standard deviation."] if options.scale else []
+    crossed = any(term.measures and len(term.variables) > 1 for term in design.terms)
+    subjects = ["the intercept"] * (intercept and result.model.has_intercept) + [
+        "group differences"
+    ] * (crossed and any(term.groups for term in design.terms))
+    if subjects or crossed:
+        where = "their means" if options.center else "zero"
+        subject = " and ".join(subjects) or "main effects"
+        notes.append(f"For {subject}, numeric predictors are at {where}.")
+    return notes
+
+
+def share_notes(result: Result) -> list[str]:
+    """Where the shares come from, unless they are plain shares of the rows."""
+    options, known = result.sample.options, result.design.abundances.known
+    if not any(term.groups or term.exposures for term in result.design.terms):
+        return []
+    notes = [f"The shares of {named(result, known)} are given population shares."] if known else []
+    if options.survey:
+        others = "Other shares" if known else "Shares"
+        notes.append(f"{others} are survey-weighted population shares; counts are unweighted.")
+    elif options.weights:
+        notes.append(f"Rows and shares are weighted by {named(result, [options.weights])}.")
+    return notes
+
+
+def event_notes(result: Result) -> list[str]:
+    """Which value of the outcome is the event, and how many there were."""
+    outcome, events = result.sample.outcome, result.statistics.get("events")
+    counted = "" if events is None else f"{events:,.0f} event{'s' * (events != 1)}"
+    if outcome.event is None:
+        return [f"{counted}."] if counted else []
+    event, *others = (
+        result.labels.level(outcome.name, value) for value in (outcome.event, *outcome.other_values)
+    )
+    against = f", against {listing(others, quote=False, last='or')}" if others else ""
+    return [f"The event is {outcome_name(result)} = {event}{against}{counted and f' ({counted})'}."]
+
+
+def rows_note(result: Result) -> str:
+    """The rows used, and those dropped with the reason."""
+    census = result.sample.census
+    losses = census.losses
+    used = f"{census.rows:,} rows used"
+    if census.rows < losses.rows:
+        used = f"{census.rows:,} of {losses.rows:,} rows used"
+    if census.nobs != census.rows:
+        used += f", standing for {census.nobs:,} observations"
+    parts = [used]
+    if losses.outside_subset:
+        parts.append(f"{losses.outside_subset:,} outside the subset")
+    if losses.incomplete:
+        missing = {named(result, [name]): n for name, n in losses.missing.items() if n}
+        each = [f"{name} ({n:,})" if len(missing) > 1 else name for name, n in missing.items()]
+        parts.append(
+            f"{losses.incomplete:,} dropped for missing {listing(each, quote=False, last='or')}"
+        )
+    if losses.zero_weight:
+        parts.append(f"{losses.zero_weight:,} dropped for zero weight")
+    return "; ".join(parts) + "."
+
+
+def errors_note(result: Result) -> str:
+    """The kind of standard errors."""
+    return f"Standard errors are {result.estimates.covariance.description}."
+
+
+def adjustment_notes(frame: pd.DataFrame, adjust: str | None, family: str) -> list[str]:
+    """The method and the family of any adjusted p-values."""
+    if adjust is None:
+        return []
+    tests = frame.attrs["tests"]
+    return [
+        f"Adjusted p-values are by {_ADJUSTMENTS[adjust]}, over a family of {tests:,} "
+        f"test{'s' * (tests != 1)}: {family}."
+    ]
+
+
+def closing_notes(result: Result, warnings: Iterable[str]) -> list[str]:
+    """What every table of a fit ends with: its event, rows, errors, warnings and data credit."""
+    facts = [*event_notes(result), rows_note(result), errors_note(result)]
+    credit = [result.sample.note] if result.sample.note else []
+    return [" ".join(facts), *(f"Warning: {text}" for text in warnings), *credit]

@@ -1,0 +1,212 @@
+"""Where each coefficient goes in a table, and what it is called there."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+from abcreport.design.layout import Coefficient, Term
+from abcreport.document import Name, Row
+from abcreport.inference.result import Result
+
+Parts = tuple[str | Name, ...]
+
+# For each coding, the headings over: effects; groups; groups' effects; cells; cells' effects.
+_SECTIONS = {
+    "abc": (
+        "Average effects, over all groups",
+        "Group {differences} the overall average",
+        "Group {differences} the average effect",
+        "Combinations of groups, beyond each group alone",
+        "Effects in combinations of groups, beyond each group alone",
+    ),
+    "sum": (
+        "Effects, averaged equally over groups",
+        "Group {differences} the unweighted average",
+        "Group {differences} the unweighted average effect",
+        "Combinations of groups, beyond each group alone",
+        "Effects in combinations of groups, beyond each group alone",
+    ),
+    "reference": (
+        "Effects",
+        "Group {differences} the reference group",
+        "Group {differences} the reference group's effect",
+        "Combinations of groups, beyond each group alone",
+        "Effects in combinations of groups, beyond each group alone",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Place:
+    """One coefficient's place. Equal `key`s are the same coefficient in different models.
+
+    Coefficients with the same `block` share a `heading`; without one, `label` stands alone.
+    `among` names the reference groups to which the coefficient is confined.
+    """
+
+    key: Hashable
+    block: Hashable
+    coefficient: Coefficient
+    section: int
+    heading: Parts
+    label: Parts
+    among: Parts
+    share: float | None
+
+
+def joined(separator: str, pieces: Iterable[Parts]) -> Parts:
+    """Several labels as one."""
+    return tuple(part for piece in pieces for part in (separator, *piece))[1:]
+
+
+def variable_name(result: Result, variable: str) -> Parts:
+    """A variable, as a label that users can find by its name."""
+    return (Name(variable, result.labels.variable(variable)),)
+
+
+def level_name(result: Result, variable: str, level: str) -> Parts:
+    """A level, as a label that users can find by its name."""
+    return (Name(f"{variable}[{level}]", result.labels.level(variable, level)),)
+
+
+def cell_name(result: Result, levels: Iterable[tuple[str, str]]) -> Parts:
+    """A level of each of several variables."""
+    return joined(", ", (level_name(result, *pair) for pair in levels))
+
+
+def term_name(result: Result, term: Term) -> Parts:
+    """A term, such as Age × Race."""
+    return joined(" × ", (variable_name(result, name) for name in term.variables)) or (term.name,)
+
+
+def versus(result: Result, variable: str, level: str, other: str) -> Parts:
+    """One level against another."""
+    return joined(" vs ", (level_name(result, variable, name) for name in (level, other)))
+
+
+def plain(parts: Parts) -> str:
+    """A label as text."""
+    return Row(parts).text
+
+
+def _section(term: Term) -> int:
+    if not term.variables:
+        return -1
+    effect = bool(term.measures or term.exposures)
+    return 0 if not term.groups else 1 + effect + 2 * (len(term.groups) > 1)
+
+
+def section_titles(result: Result, *, ratio: bool) -> list[str]:
+    """The heading of each section, in words that say what its rows are compared with."""
+    design = result.design
+    differences = "ratios to" if ratio else "differences from"
+    titles = [title.format(differences=differences) for title in _SECTIONS[design.coding]]
+    return titles if any(term.groups for term in design.terms) else ["Effects", *titles[1:]]
+
+
+def among(result: Result, term: Term) -> Parts:
+    """The reference levels of the variables that interact with a term and are not centred."""
+    design = result.design
+    if design.coding == "abc" and result.sample.options.center:
+        return ()
+    own = set(term.variables)
+    others = {
+        name for other in design.terms if own < set(other.variables) for name in other.variables
+    }
+    return cell_name(result, (pair for pair in design.reference.items() if pair[0] in others - own))
+
+
+def _labels(result: Result, coefficient: Coefficient) -> tuple[Parts, Parts]:
+    """The heading above a coefficient, if it has one, and its own label."""
+    design, term = result.design, coefficient.term
+    exposed, cell = (
+        coefficient.levels[: len(term.exposures)],
+        coefficient.levels[len(term.exposures) :],
+    )
+    details: dict[str, Parts] = {
+        name: (f"basis {i + 1}",)
+        for name, i in coefficient.columns
+        if len(design.encoding.measures[name].columns) > 1
+    }
+    for name, level in exposed:
+        alone = len(term.variables) == 1
+        details[name] = (
+            level_name(result, name, level)
+            if alone
+            else versus(result, name, level, design.reference[name])
+        )
+    if not cell:
+        whole = term_name(result, term)
+        return (whole, joined(", ", details.values())) if details else ((), whole)
+    factors = [
+        variable_name(result, name) + ((" (", *details[name], ")") if name in details else ())
+        for name in term.variables
+    ]
+    return joined(" × ", factors), cell_name(result, cell)
+
+
+def outline(result: Result) -> list[Place]:
+    """A place for each row of ``result.tidy()``, in the same order."""
+    design = result.design
+    confined = {term.name: among(result, term) for term in design.terms}
+    shares: dict[tuple[str, ...], dict[tuple[str, ...], float]] = {}
+    places = []
+    for coefficient in design.coefficients[result.reported]:
+        term, levels = coefficient.term, dict(coefficient.levels)
+        # Beside an exposure, the constraints weigh each group by its own share.
+        weighed = term.groups or (term.exposures if len(term.variables) == 1 else ())
+        if weighed and weighed not in shares:
+            proportions = design.abundances.margins(weighed)["proportion"].tolist()
+            shares[weighed] = dict(
+                zip(design.abundances.combinations(weighed), proportions, strict=True)
+            )
+        heading, label = _labels(result, coefficient)
+        slab = (
+            (*coefficient.columns, *coefficient.levels[: len(term.exposures)])
+            if term.groups
+            else ()
+        )
+        places.append(
+            Place(
+                key=(frozenset(coefficient.columns), frozenset(coefficient.levels)),
+                block=(frozenset(term.variables), frozenset(term.measures), frozenset(slab)),
+                coefficient=coefficient,
+                section=_section(term),
+                heading=heading,
+                label=label,
+                among=confined[term.name],
+                share=shares[weighed][tuple(levels[name] for name in weighed)] if weighed else None,
+            )
+        )
+    return places
+
+
+def arrange(
+    places: Sequence[Place], titles: Sequence[str], fill: Callable[[Place, Row], Iterable[Row]]
+) -> list[Row]:
+    """The rows of a table: sections, headings, and what `fill` makes of each place's empty row."""
+    blocks: dict[Hashable, list[Place]] = {}
+    for place in sorted(places, key=lambda place: place.section):
+        blocks.setdefault(place.block, []).append(place)
+    rows: list[Row] = []
+    title = None
+    for block in blocks.values():
+        first, term = block[0], block[0].coefficient.term
+        if first.section >= 0 and titles[first.section] != title:
+            title = titles[first.section]
+            rows.append(Row(title, kind="section"))
+        suffix = (", among ", *first.among) if first.among else ()
+        blank = Row("", indent=int(title is not None), term=term.name, variables=term.variables)
+        if first.heading:
+            rows.append(replace(blank, label=first.heading + suffix, kind="heading"))
+        for place in block:
+            row = replace(
+                blank,
+                label=place.label if first.heading else place.label + suffix,
+                indent=blank.indent + bool(first.heading),
+                name=place.coefficient.name,
+                share=place.share,
+            )
+            rows += fill(place, row)
+    return rows
