@@ -1,0 +1,162 @@
+"""CSV and its relatives.
+
+The file is cut into blocks of lines. Arrow parses a regular block; the `csv` module takes any
+other (blank or ragged rows, line breaks in quotes), since it can say which row is wrong. Both
+give text, so that one set of rules turns cells into values.
+"""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import chain, islice
+from typing import IO
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+from abcreport.data.readers.conversion import Converter
+from abcreport.data.readers.dialects import Dialect, detect_dialect, row_reader
+from abcreport.data.readers.encodings import open_text
+from abcreport.data.readers.layout import (
+    Row,
+    as_table,
+    without_blank_rows,
+    without_footer,
+)
+from abcreport.data.readers.plain import read_plain
+from abcreport.data.readers.request import Request
+from abcreport.errors import AbcError
+
+_BLOCK = 1 << 22
+
+
+def read_delimited(request: Request) -> pd.DataFrame:
+    """The whole file."""
+    if (frame := read_plain(request)) is not None:
+        return frame
+    dialect = detect_dialect(request)
+    names = request.select(list(dialect.layout.columns))
+    table = pa.concat_tables(text_blocks(request, dialect, names))
+    converter = Converter(request, dialect.separator, dialect.sample.columns)
+    columns = {name: converter.convert(name, table.column(j))[0] for j, name in enumerate(names)}
+    return pd.DataFrame(columns, index=pd.RangeIndex(table.num_rows), copy=False)
+
+
+def text_blocks(request: Request, dialect: Dialect, names: list[str]) -> Iterator[pa.Table]:
+    """The body as tables of text with the named columns; at least one, even if it is empty."""
+    positions = [dialect.layout.columns[name] for name in names]
+    with open_text(request, dialect.encoding) as file:
+        # One block is held back, since only the end of the file can have totals or notes.
+        held = as_table([], dialect.width)
+        for block in _blocks(file, request, dialect):
+            block = without_blank_rows(block)
+            if block.num_rows < 100:
+                held = pa.concat_tables([held, block])
+            else:
+                yield held.select(positions)
+                held = block
+    yield without_footer(held, request).select(positions)
+
+
+def _blocks(file: IO[str], request: Request, dialect: Dialect) -> Iterator[pa.Table]:
+    rest = iter(file.readline, "")
+    done = sum(1 for _ in islice(row_reader(rest, dialect.separator), dialect.layout.start))
+    skipped = set(request.skip_rows or ())
+    short: list[int] = []
+    while text := file.read(_BLOCK):
+        text += file.readline()
+        count = text.count("\n") + (not text.endswith("\n"))
+        has_skips = any(done < row <= done + count for row in skipped)
+        table = None if has_skips else _regular_block(text, count, dialect)
+        if table is not None:
+            done += count
+            yield table
+            continue
+        rows = []
+        for row in _records(chain(io.StringIO(text), rest), count, done, request, dialect):
+            done += 1
+            if done not in skipped:
+                rows.append(_fitted(row, done, short, request, dialect))
+        yield as_table(rows, dialect.width)
+    if short:
+        request.doubt(
+            f"{len(short):,} of the rows of {request.name} had fewer than {dialect.width} fields "
+            f"(the first is row {short[0]:,}), and their last columns were taken as missing. If "
+            f"the file is cut short or values have slipped, mend it or pass skip_rows=[{short[0]}]."
+        )
+
+
+def _regular_block(text: str, count: int, dialect: Dialect) -> pa.Table | None:
+    """Parse a block in which each of `count` lines is one full row; None if it is not such."""
+    if dialect.separator == " ":
+        return None
+    if '"' in text:
+        last_line = text[text.rfind("\n", 0, -1) + 1 :]
+        if last_line.count('"') % 2 or re.search(f'(?:{re.escape(dialect.separator)}|\n) +"', text):
+            return None
+    names, data = [str(j) for j in range(dialect.width)], text.encode()
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(data),
+            pyarrow.csv.ReadOptions(
+                column_names=names,
+                use_threads=False,
+                block_size=len(data) + 1,
+            ),
+            pyarrow.csv.ParseOptions(delimiter=dialect.separator),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.string()), check_utf8=False
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return table if table.num_rows == count else None
+
+
+def _records(
+    lines: Iterator[str], count: int, done: int, request: Request, dialect: Dialect
+) -> Iterator[Row]:
+    """The rows that begin in the next `count` lines, refusing a quote that swallows other rows."""
+    taken: list[str] = []
+
+    def watched() -> Iterator[str]:
+        for line in lines:
+            taken.append(line)
+            yield line
+
+    try:
+        for row in row_reader(watched(), dialect.separator):
+            if len(taken) > 1 or taken[0].count('"') % 2:
+                next(row_reader(taken, dialect.separator, strict=True))
+                if len(taken) > 2 and all(
+                    line.count(dialect.separator) == dialect.width - 1 > 0 for line in taken
+                ):
+                    raise csv.Error
+            yield row
+            done, count = done + 1, count - len(taken)
+            taken.clear()
+            if count <= 0:
+                return
+    except csv.Error:
+        raise AbcError(
+            f"Row {done + 1:,} of {request.name} opens a quotation mark that it does not close, "
+            "so later rows would be lost in it. Close or remove the mark."
+        ) from None
+
+
+def _fitted(row: Row, number: int, short: list[int], request: Request, dialect: Dialect) -> Row:
+    """A row cut or padded to the width of the header."""
+    width = dialect.width
+    if len(row) > width and any(cell.strip() for cell in row[width:]):
+        raise AbcError(
+            f"Row {number:,} of {request.name} has {len(row)} fields where the header has {width}. "
+            f"Put quotes around values that contain {dialect.separator!r}, leave the row out with "
+            f"skip_rows=[{number}], or say how the file is laid out with sep= or header_row=."
+        )
+    if len(row) < width and "".join(row).strip():
+        short.append(number)
+    return row[:width] + [""] * (width - len(row))

@@ -1,0 +1,81 @@
+"""Excel and OpenDocument workbooks."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from typing import Any
+
+import pandas as pd
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from abcreport.data.readers.codes import code_text
+from abcreport.data.readers.conversion import Converter
+from abcreport.data.readers.layout import (
+    HEAD_ROWS,
+    as_table,
+    find_layout,
+    without_blank_rows,
+    without_footer,
+)
+from abcreport.data.readers.request import Request
+from abcreport.errors import AbcError, listing, suggestion
+
+
+def read_workbook(request: Request) -> pd.DataFrame:
+    """One sheet. Its cells go through the rules for text, as people type numbers as text too."""
+    # From an open file the format is told by content, so a wrong suffix does no harm.
+    with open(request.path, "rb") as file:
+        sheet = _choose_sheet(CalamineWorkbook.from_filelike(file), request)
+    cells = sheet.to_python(skip_empty_area=False) if sheet.height else []
+    rows = [[_as_text(cell, request.decimal or ".") for cell in row] for row in cells]
+    layout = find_layout(rows[:HEAD_ROWS], request)
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        # A value merged down the body belongs to each of its rows, but is stored only in the first.
+        if layout.start <= top < len(rows) and left < len(rows[top]):
+            for row in rows[top + 1 : bottom + 1]:
+                row[left] = rows[top][left]
+    skipped = set(request.skip_rows or ())
+    body = [row for i, row in enumerate(rows, 1) if i > layout.start and i not in skipped]
+    table = without_footer(without_blank_rows(as_table(body, len(rows[0]))), request)
+    converter = Converter(request, separator=None)
+    columns = {
+        name: converter.convert(name, table.column(layout.columns[name]))[0]
+        for name in request.select(list(layout.columns))
+    }
+    return pd.DataFrame(columns, index=pd.RangeIndex(table.num_rows), copy=False)
+
+
+def _choose_sheet(book: Any, request: Request) -> Any:
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    names = [sheet.name for sheet in sheets]
+    if request.sheet is not None:
+        if request.sheet not in names:
+            raise AbcError(
+                f"{request.name} has no sheet named {request.sheet!r}. "
+                f"{suggestion(request.sheet, names)}"
+            )
+        return book.get_sheet_by_name(request.sheet)
+    shown = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+    opened = [book.get_sheet_by_name(name) for name in shown or names]
+    filled = [sheet for sheet in opened if sheet.height]
+    # A sheet of one column or one row, beside a real table, is a cover or a note.
+    tables = [sheet for sheet in filled if sheet.height > 1 and sheet.width > 1] or filled
+    if len(tables) > 1:
+        raise AbcError(
+            f"{request.name} has tables on {len(tables)} sheets: "
+            f"{listing([sheet.name for sheet in tables], most=20)}. Choose one, as in "
+            f"sheet={max(tables, key=lambda sheet: sheet.height).name!r}."
+        )
+    return (tables or opened)[0]
+
+
+def _as_text(cell: Any, mark: str) -> str:
+    if isinstance(cell, str):
+        return cell
+    if isinstance(cell, float):
+        text = code_text(cell)
+        # The cell is known to hold 1.234; the extra zero keeps it from looking like thousands.
+        padded = text + "0" if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text) else text
+        return padded.replace(".", mark)
+    return cell.isoformat() if isinstance(cell, datetime.date | datetime.time) else str(cell)
