@@ -6,6 +6,7 @@
 18
 """
 
+from abcreport.api.compare import Comparison, compare, compare_codings, compare_crude
 from abcreport.api.design import ModelDesign, make_design
 from abcreport.api.fit import fit
 from abcreport.api.results import Fit
@@ -13,6 +14,7 @@ from abcreport.data import datasets
 from abcreport.data.files import scan
 from abcreport.data.readers import read
 from abcreport.design.options import Survey
+from abcreport.document import Report, Style, Table
 from abcreport.errors import AbcError, AbcWarning
 
 __version__ = "0.1.0"
@@ -20,9 +22,16 @@ __version__ = "0.1.0"
 __all__ = [
     "AbcError",
     "AbcWarning",
+    "Comparison",
     "Fit",
     "ModelDesign",
+    "Report",
+    "Style",
     "Survey",
+    "Table",
+    "compare",
+    "compare_codings",
+    "compare_crude",
     "datasets",
     "fit",
     "make_design",

@@ -30,6 +30,7 @@ _LANDSCAPE_INCHES = 9.0
 _SMALL, _SCRIPT, _TINY = 7.8, 9.05, 10.6
 _MOST_FLOAT_LINES = 36
 _MOST_HALF_LINES = 80
+_WIDEST_FLOAT = 66.0
 _ACROSS = r">{\abcleft}p{\dimexpr\abcwidth-\abcem\relax}"
 
 
@@ -135,6 +136,14 @@ def _note_lines(grid: Grid, width: float) -> int:
     return sum(math.ceil(ems(text) / width) for text in texts)
 
 
+def _is_long(plans: list[Plan], inches: float) -> bool:
+    for plan in plans:
+        width = max(min(plan.natural, inches * _SMALL), plan.comfortable)
+        if plan.height(width) + _note_lines(plan.grid, inches * _SMALL) > _MOST_FLOAT_LINES:
+            return True
+    return False
+
+
 def _halves(grid: Grid) -> list[list[Plan]]:
     """For each page, its two halves, with the same column widths throughout."""
     whole = measure(grid, narrowest=0)
@@ -154,18 +163,19 @@ def table_context(
     if table.halved:
         pages, long = _halves(grid), False
     else:
-        pages = [[plan] for plan in fit_within(grid, inches * smallest)]
-    if long is None:
-        width = max(min(pages[0][0].natural, inches * _SMALL), pages[0][0].comfortable)
-        tallest = max(page[0].height(width) for page in pages)
-        long = tallest + _note_lines(grid, width) > _MOST_FLOAT_LINES
+        # A float can be scaled to the line, and a longtable cannot.
+        plans = fit_within(grid, max(inches * smallest, _WIDEST_FLOAT))
+        long = _is_long(plans, inches) if long is None else bool(long)
+        pages = [[plan] for plan in (fit_within(grid, inches * smallest) if long else plans)]
+    scaled = not long and (table.halved or any(page[0].least > inches * _SCRIPT for page in pages))
     lit = any(line.highlight for line in grid.lines)
     packages = ["array", "booktabs"]
-    packages += ["longtable"] * long + ["graphicx"] * table.halved + ["xcolor"] * lit
+    packages += ["longtable"] * long + ["graphicx"] * scaled + ["xcolor"] * lit
     return {
         "pages": [[_tabular(plan, long=long) for plan in page] for page in pages],
         "long": long,
         "halved": table.halved,
+        "scaled": scaled,
         "caption": escape(_caption(grid), narrow=True),
         "label": None,
         "numbered": True,

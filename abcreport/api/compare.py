@@ -1,0 +1,209 @@
+"""Comparisons: of models, of codings, and of crude with adjusted estimates."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from abcreport.api.presentation import PRESENTATION, chosen_statistics, present
+from abcreport.api.results import Fit
+from abcreport.design.formula import Formula
+from abcreport.design.layout import make_layout
+from abcreport.design.options import OPTION_NAMES, make_options
+from abcreport.design.sample import prepare
+from abcreport.document import Style, Table
+from abcreport.errors import AbcError, warn
+from abcreport.inference.invariance import invariance
+from abcreport.inference.regression import regress
+from abcreport.inference.result import Result
+from abcreport.reporting.tables import comparison
+from abcreport.reporting.tables.invariance import MAIN_ONLY, MODIFIED, codings_table
+
+if TYPE_CHECKING:
+    import altair as alt
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison(Table):
+    """A table of several models, which can also be drawn. Like a fit, a pickle holds the rows."""
+
+    _models: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    _scale: Mapping[str, Any] = field(default_factory=dict, compare=False)
+
+    def table(self, style: str | Style | None = None, **options: Any) -> Comparison:
+        """The same comparison, with the presentation options of `Fit.table`."""
+        return present(self, style, options)
+
+    def plot(self, **options: Any) -> alt.TopLevelMixin:
+        """The models' main effects with their intervals; with ``terms="all"``, every term."""
+        from abcreport.reporting.charts.comparison import comparison_chart
+
+        return comparison_chart(self._models, **{**self._scale, **options})
+
+
+def _comparison(table: Table, models: Mapping[str, Any], scale: Mapping[str, Any]) -> Comparison:
+    return Comparison(**vars(table), _models=models, _scale=scale)
+
+
+def _result_of(fit: Any, name: str) -> Result:
+    if not isinstance(fit, Fit):
+        raise AbcError(
+            f"{name} is a {type(fit).__name__}, not a fit with standard errors. Pass what ar.fit "
+            "or one of its siblings returns."
+        )
+    return fit._result
+
+
+def compare(
+    fits: Mapping[str, Fit] | Sequence[Fit],
+    *,
+    style: str | Style | None = None,
+    level: float = 0.95,
+    exponentiate: bool | None = None,
+    statistics: str | Sequence[str] = comparison.USUAL_STATISTICS,
+    **options: Any,
+) -> Comparison:
+    """Set models side by side, with N and fit statistics. It warns if their rows differ.
+
+    Parameters
+    ----------
+    fits
+        The fits by name, or a list of them.
+    statistics
+        Names in `Fit.glance` to print below the coefficients, where they apply.
+    style, level, exponentiate, **options
+        As for `Fit.table`.
+
+    Examples
+    --------
+    >>> import abcreport as ar
+    >>> data = ar.datasets.nhanes()
+    >>> fits = {"Main": ar.fit("sbp ~ age + sex", data), "Both": ar.fit("sbp ~ age * sex", data)}
+    >>> list(ar.compare(fits, columns="estimate_se").to_frame())
+    ['Variable', 'Main: Estimate (SE)', 'Both: Estimate (SE)']
+    """
+    if isinstance(fits, list | tuple):
+        fits = {f"Model {i}": fit for i, fit in enumerate(fits, 1)}
+    if not isinstance(fits, Mapping) or not fits:
+        raise AbcError("compare takes fits by name, as in {'Main-only': a, 'Cat-modified': b}.")
+    results = {str(name): _result_of(fit, repr(name)) for name, fit in fits.items()}
+    if len(results) < len(fits) or not all(name.strip() for name in results):
+        raise AbcError("Two fits have one name, or one has none. Give each its own.")
+    scale: dict[str, Any] = {"level": level, "exponentiate": exponentiate}
+    names = chosen_statistics(statistics, results.values())
+    table = comparison.comparison_table(results, statistics=names, **scale)
+    shown = present(_comparison(table, results, scale), style, options)
+    for message in comparison.differing_rows(results):
+        warn(message)
+    return shown
+
+
+def compare_codings(
+    formula: str,
+    data: Any,
+    *,
+    reference: Mapping[str, Any] | None = None,
+    style: str | Style | None = None,
+    level: float = 0.95,
+    exponentiate: bool | None = None,
+    **options: Any,
+) -> Comparison:
+    """Show what modifiers do to the main effects, under reference coding and under ABCs.
+
+    Parameters
+    ----------
+    formula, data
+        The cat-modified model. The main-only model is the same without its interactions with
+        groups. A formula with none is compared with the model that has them all.
+    reference
+        The levels for the reference-coding panel; by default each variable's first. No variable
+        has a reference in the ABC panel.
+    style, level, exponentiate
+        As for `Fit.table`.
+    **options
+        The other options of `Fit.table`, and those of `fit` except `coding`. `labels` is `fit`'s.
+
+    Examples
+    --------
+    >>> import abcreport as ar
+    >>> table = ar.compare_codings("sbp ~ age * sex", ar.datasets.nhanes(), terms="age")
+    >>> table.to_frame()["Model"].tolist()
+    ['', 'Main-only', 'Cat-modified']
+    """
+    looks = {
+        name: options.pop(name) for name in PRESENTATION if name in options and name != "labels"
+    }
+    allowed = [name for name in OPTION_NAMES if name != "coding"]
+    levels = make_options({"reference": reference}).reference
+    sample = prepare(
+        formula, data, make_options(options, caller="compare_codings", allowed=allowed)
+    )
+    design = make_layout(sample)
+    if len(sample.recipe.formula.variables) < 2 or not sample.recipe.groups:
+        raise AbcError(
+            "compare_codings needs a categorical variable and another predictor, as in "
+            "'y ~ x * race'. If groups are coded as numbers, declare them with categorical=."
+        )
+    check = invariance(regress(sample, design))
+    abc = (check.main_only, check.modified)
+    main_only, modified = (result.refit(coding="reference", reference=levels) for result in abc)
+    scale: dict[str, Any] = {"level": level, "exponentiate": exponentiate}
+    table = codings_table((main_only, modified), abc, **scale)
+    models = {
+        f"{MAIN_ONLY}, reference coding": main_only,
+        f"{MODIFIED}, reference coding": modified,
+        f"{MAIN_ONLY}, ABCs": abc[0],
+        f"{MODIFIED}, ABCs": abc[1],
+    }
+    shown = present(_comparison(table, models, scale), style, looks)
+    for message in dict.fromkeys(text for result in models.values() for text in result.warnings):
+        warn(message)
+    return shown
+
+
+def _crude_models(formula: Formula) -> list[list[tuple[str, ...]]]:
+    """The main effects in sets that share columns, so that age stays with its square."""
+    sets: list[tuple[set[str], list[tuple[str, ...]]]] = []
+    for term in formula.terms:
+        if len(term) == 1:
+            columns, terms = set(formula.variables[term[0]].columns), [term]
+            for other in [entry for entry in sets if entry[0] & columns]:
+                sets.remove(other)
+                columns, terms = columns | other[0], other[1] + terms
+            sets.append((columns, terms))
+    return [terms for _, terms in sets]
+
+
+def compare_crude(
+    fit: Fit,
+    *,
+    style: str | Style | None = None,
+    level: float = 0.95,
+    exponentiate: bool | None = None,
+    **options: Any,
+) -> Comparison:
+    """Set each main effect from a model of that variable alone beside its adjusted estimate.
+
+    The crude models have the fit's rows, family, weights and errors. The options are those of
+    `Fit.table`.
+
+    Examples
+    --------
+    >>> import abcreport as ar
+    >>> fit = ar.fit("sbp ~ age + sex", ar.datasets.nhanes())
+    >>> list(ar.compare_crude(fit, columns="estimate").to_frame())
+    ['Variable', 'Crude: Estimate', 'Adjusted: Estimate']
+    """
+    adjusted = _result_of(fit, "The argument of compare_crude")
+    crude = tuple(adjusted.refit(terms=terms) for terms in _crude_models(adjusted.design.formula))
+    if not crude:
+        raise AbcError("The model has no predictors, so it has no crude estimates. Add some.")
+    scale: dict[str, Any] = {"level": level, "exponentiate": exponentiate}
+    table = comparison.crude_table(crude, adjusted, **scale)
+    for message in dict.fromkeys(text for result in crude for text in result.doubts):
+        if message not in adjusted.doubts:
+            warn(f"Crude: {message}")
+    return present(
+        _comparison(table, {"Crude": crude, "Adjusted": adjusted}, scale), style, options
+    )
