@@ -1,0 +1,1 @@
+"""Charts of results. They hold estimates and summaries, never individual rows."""

@@ -1,0 +1,98 @@
+"""The forest plot of one fit's coefficients."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from abcreport.design.layout import Term
+from abcreport.design.options import as_names
+from abcreport.errors import AbcError, suggestion
+from abcreport.inference.result import Result
+from abcreport.reporting.charts import wording
+from abcreport.reporting.charts.base import Chart, finish
+from abcreport.reporting.charts.dots import Axis, Dot, Line, Section, dot_spec
+
+
+def choose_terms(available: Iterable[Term], terms: Any) -> list[Term]:
+    """The terms that a user named, ``"main"`` for main effects, or ``"all"``."""
+    known = {frozenset(term.variables): term for term in available if term.variables}
+    if not known:
+        raise AbcError("The model has only an intercept, so there is nothing to draw. Add a term.")
+    by_name = {term.name: term for term in known.values()}
+    if isinstance(terms, str) and terms in ("main", "all") and terms not in by_name:
+        return [term for term in known.values() if terms == "all" or len(term.variables) == 1]
+    chosen = []
+    for name in as_names("terms", terms):
+        term = by_name.get(name) or known.get(frozenset(name.split(":")))
+        if term is None:
+            raise AbcError(
+                f"terms names {name!r}, which is not a term. {suggestion(name, by_name)}"
+            )
+        chosen.append(term)
+    if not chosen:
+        raise AbcError("terms is empty. Name a term, or pass 'main' or 'all'.")
+    return chosen
+
+
+def by_units(terms: Sequence[Term]) -> list[tuple[str, list[Term]]]:
+    """Terms in sections, each with its title.
+
+    Slopes and differences between groups are in different units, so they never share an axis.
+    """
+    sections: dict[tuple[str, tuple[str, ...]], list[Term]] = {}
+    for term in terms:
+        if len(term.variables) == 1:
+            title = "Numeric predictors" if term.measures else "Groups"
+        elif term.measures:
+            title = "Differences in slope" if term.groups or term.exposures else "Products"
+        else:
+            title = "Interactions between groups"
+        unit = term.measures if len(term.variables) > 1 else ()
+        sections.setdefault((title, unit), []).append(term)
+    return [(title, members) for (title, _), members in sections.items()]
+
+
+def effect_axis(result: Result, ratio: bool, numeric: bool) -> Axis:
+    """The axis for a fit's coefficients."""
+    per = (" per SD" if result.sample.options.scale else " per unit") * numeric
+    title = wording.measure_title(result, ratio) + per + " (log scale)" * ratio
+    return Axis(title, ratio, float(ratio))
+
+
+def forest_chart(
+    result: Result,
+    *,
+    terms: str | Sequence[str] = "all",
+    level: float = 0.95,
+    exponentiate: bool | None = None,
+    title: str | None = None,
+    width: int = 300,
+) -> Chart:
+    """Each coefficient with its interval and its group's share; ratios on a log axis."""
+    ratio = wording.use_ratio(result.model.ratio, exponentiate)
+    frame = result.tidy(level=level, exponentiate=ratio)
+    sections, said = [], []
+    for heading, members in by_units(choose_terms(result.design.terms, terms)):
+        lines, numeric = [], bool(members[0].measures)
+        for term in members:
+            name = wording.variables_label(result, term.variables)
+            lines.append(Line(name + wording.among(result, term)))
+            for coefficient in result.design.coefficients[term.full]:
+                row = frame.loc[coefficient.name]
+                dot = Dot.of(row, ratio, share=row["proportion"])
+                if label := wording.coefficient_label(result, coefficient):
+                    lines.append(Line(wording.with_share(label, dot.share), (dot,), True))
+                else:
+                    lines[-1] = Line(lines[-1].label, (dot,))
+                said.append(f"{name} {label}".strip() + f": {dot.text}")
+        sections.append(Section(heading, (effect_axis(result, ratio, numeric),), tuple(lines)))
+    outcome, interval = wording.outcome_label(result), wording.interval_name(level)
+    measure = result.model.ratio if ratio else result.model.difference
+    return finish(
+        dot_spec(sections, width=width, numbers=f"{measure} ({interval})"),
+        title=f"{result.model.name} of {outcome}" if title is None else title,
+        subtitle=f"n = {result.sample.census.nobs:,}. {wording.coding_sentence(result)}".strip(),
+        notes=wording.notes_of([result]),
+        alt=f"Forest plot of {outcome}. {measure} ({interval}) for {wording.spoken(said)}.",
+    )

@@ -1,0 +1,209 @@
+"""Fitted lines by group, with confidence bands."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from abcreport.design.encoding import Block
+from abcreport.errors import AbcError, check_choice, listing
+from abcreport.estimation.families import inverse_link, link_function
+from abcreport.inference.effects import require_response, unmodified
+from abcreport.inference.estimates import Quantities
+from abcreport.inference.result import Result
+from abcreport.inference.standardise import settings_of
+from abcreport.inference.tidy import critical_value
+from abcreport.reporting.charts import wording
+from abcreport.reporting.charts.base import Chart, Spec, finish, records
+from abcreport.reporting.charts.curves import standardised_curves
+from abcreport.reporting.charts.dots import check_size, log_ticks
+from abcreport.reporting.charts.histograms import chart_groups, histogram, predictor_reader
+from abcreport.reporting.charts.palette import colour_scale
+
+_POINTS, _TAIL, _MOST_OVERLAID = 41, 0.01, 4
+_DASHES = ([1, 0], [8, 3], [2, 2], [8, 3, 2, 3], [12, 3], [4, 4])
+
+
+def lines_chart(
+    result: Result,
+    *,
+    x: str | None = None,
+    by: str | Sequence[str] | None = None,
+    scale: str | None = None,
+    level: float = 0.95,
+    panels: bool | None = None,
+    title: str | None = None,
+    width: int | None = None,
+    height: int | None = None,
+) -> Chart:
+    """The standardised outcome against `x`, for each group over the range of its own rows."""
+    x = _default_x(result) if x is None else x
+    read = predictor_reader(result, x)
+    result, names, groups = chart_groups(result, _default_by(result, x) if by is None else by)
+    scale = ("response" if result.model.response else "link") if scale is None else scale
+    check_choice("scale", scale, ("link", "response"))
+    if scale == "response":
+        require_response(result, "scale='response'")
+    spread = histogram(result, read, names, _ones)
+    grid, inside = _grid(spread.edges, spread.totals)
+    settings = settings_of(result.design, names)
+    found = standardised_curves(result, x, grid, settings, response=scale == "response")
+    bounds = _bounds(result, found, scale, level)
+    frame = pd.DataFrame(dict(zip(("estimate", "conf_low", "conf_high"), bounds, strict=True)))
+    frame = frame.assign(x=np.repeat(grid, len(groups)), group=groups * len(grid))
+    frame = frame[inside.T.ravel() & np.isfinite(bounds[0])]
+    if frame.empty:
+        raise AbcError(
+            "No group has a line: each needs a cell with no rows or no finite estimate. Merge "
+            "sparse levels, or add the interacting variable to by=."
+        )
+
+    notes = wording.notes_of([result])
+    if absent := [name for name in groups if name not in set(frame["group"])]:
+        notes.append(f"There is no estimate for {listing(absent, quote=False)}.")
+    if alone := unmodified(result, x, names):
+        notes.append(
+            f"The model does not let the slope differ by {wording.variables_label(result, alone)}."
+        )
+    across, legend = result.labels.variable(x), wording.variables_label(result, names)
+    apart = len(groups) > _MOST_OVERLAID if panels is None else panels
+    size = {"width": width or (190 if apart else 460), "height": height or (150 if apart else 300)}
+    for option, pixels in size.items():
+        check_size(option, pixels)
+    y = _y_encoding(result, frame, scale, size["height"])
+    name = f"{wording.outcome_label(result)} by {across}" + f" and {legend}" * bool(legend)
+    ends = (
+        f"{group} from {part['estimate'].iloc[0]:.3g} at {part['x'].iloc[0]:.3g} to "
+        f"{part['estimate'].iloc[-1]:.3g} at {part['x'].iloc[-1]:.3g}"
+        for group, part in frame.groupby("group", sort=False)
+    )
+    return finish(
+        _spec(frame, groups, across, y, legend, size, apart=apart),
+        title=name if title is None else title,
+        subtitle=f"Standardised to all analysed rows, with pointwise {wording.interval_name(level)}s."
+        f" Each line spans the middle {1 - 2 * _TAIL:.0%} of its group.",
+        notes=notes,
+        alt=f"Line chart with confidence bands. {name}: {wording.spoken(ends)}.",
+        wrap=110,
+    )
+
+
+def _default_x(result: Result) -> str:
+    design = result.design
+    terms = sorted(design.terms, key=lambda term: not (term.groups or term.exposures))
+    name = next((name for term in terms for name in term.measures), None)
+    if name is None:
+        raise AbcError("Lines need a numeric predictor. Use fit.means(by=...).plot() for groups.")
+    variable = design.formula.variables[name]
+    if len(variable.columns) > 1:
+        return name
+    sharing = sum(v.columns == variable.columns for v in design.formula.variables.values())
+    return variable.columns[0] if result.sample.in_memory or variable.basis or sharing > 1 else name
+
+
+def _default_by(result: Result, x: str) -> list[str]:
+    groups = list(result.design.encoding.levels)
+    alone = unmodified(result, x, groups)
+    return sorted(groups, key=lambda name: name in alone)[:1]
+
+
+def _ones(block: Block) -> np.ndarray:
+    return np.ones((1, len(block.y))) if block.weights is None else block.weights[None]
+
+
+def _grid(edges: np.ndarray, totals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Evenly spaced values, and the mask of those that span each group's rows less its tails."""
+    filled = totals[0].sum(axis=1) > 0
+    shares = np.cumsum(totals[0], axis=1) / np.where(filled, totals[0].sum(axis=1), 1)[:, None]
+    # The inner edges of the two bins keep the grid within the data, where a log is defined.
+    low = edges[np.argmax(shares > _TAIL, axis=1) + 1]
+    high = np.maximum(edges[np.argmax(shares >= 1 - _TAIL, axis=1)], low)
+    grid = np.linspace(low[filled].min(), high[filled].max(), _POINTS)
+    step = (grid[1] - grid[0]) * (1 - 1e-9)
+    return grid, (grid >= low[:, None] - step) & (grid <= high[:, None] + step) & filled[:, None]
+
+
+def _bounds(result: Result, found: Quantities, scale: str, level: float) -> np.ndarray:
+    """The estimates and their limits. Those of a risk or rate are symmetric on the link scale."""
+    margin = np.outer([0, -1, 1], critical_value(level, found.df) * found.std_error)
+    margin[0], link = 0, result.model.family.link
+    if scale == "link" or link in ("identity", "inverse"):
+        bounds = found.estimate + margin
+        return np.exp(bounds) if _is_relative(result) else bounds
+    eta = np.array([link_function(link, mean) for mean in found.estimate])
+    return inverse_link(link, eta + margin / inverse_link(link, eta)[2])[0]
+
+
+def _is_relative(result: Result) -> bool:
+    return not result.model.has_intercept and result.model.ratio is not None
+
+
+def _y_encoding(result: Result, frame: pd.DataFrame, scale: str, height: int) -> Spec:
+    model, outcome = result.model, wording.outcome_label(result)
+    values = frame[["estimate", "conf_low", "conf_high"]].to_numpy()
+    domain = [float(np.nanmin(values)), float(np.nanmax(values))]
+    how: Spec = {"domain": domain, "zero": False, "nice": True}
+    axis: Spec = {"tickCount": max(height // 50, 3)}
+    if _is_relative(result):
+        title = f"{wording.measure_title(result, True)} against the average (log scale)"
+        how = {"domain": [domain[0] / 1.02, domain[1] * 1.02], "type": "log", "nice": False}
+        axis = log_ticks(*how["domain"], most=height // 35)
+    elif scale == "link" and model.family.link != "identity":
+        title = f"{outcome} ({model.family.link} scale)"
+    else:
+        title = (
+            outcome
+            if model.response == "mean"
+            else f"{str(model.response).capitalize()} of {outcome}"
+        )
+        axis |= {"format": "~%"} if model.response == "risk" else {}
+    axis["title"] = textwrap.wrap(title, int(height / 5.5))
+    return {"field": "estimate", "type": "quantitative", "scale": how, "axis": axis}
+
+
+def _spec(
+    frame: pd.DataFrame,
+    groups: list[str],
+    across: str,
+    y: Spec,
+    legend: str,
+    size: dict[str, int],
+    *,
+    apart: bool,
+) -> Spec:
+    span = {"domain": [frame["x"].min(), frame["x"].max()], "nice": False, "zero": False}
+    axis = {"title": across, "tickCount": size["width"] // 60, "grid": False}
+    x = {"field": "x", "type": "quantitative", "scale": span, "axis": axis}
+    key = {"title": legend, "symbolSize": 500, "symbolType": "stroke"}
+    by = {"field": "group", "type": "nominal", "legend": key if legend and not apart else None}
+    colours = colour_scale(groups)
+    dashes = {"domain": groups, "range": list(_DASHES[:1] if apart else _DASHES)}
+
+    def layers(rows: pd.DataFrame) -> Spec:
+        band = {"y": y | {"field": "conf_low"}, "y2": {"field": "conf_high"}}
+        # Channels of one field share a legend, and the band's absent one would win.
+        fill = {"field": "band", "type": "nominal", "scale": colours, "legend": None}
+        line = {"y": y, "stroke": by | {"scale": colours}, "strokeDash": by | {"scale": dashes}}
+        return size | {
+            "data": records(rows.assign(band=rows["group"])),
+            "layer": [
+                {
+                    "mark": {"type": "area", "opacity": 0.13},
+                    "encoding": {"x": x, "fill": fill} | band,
+                },
+                {"mark": {"type": "line", "strokeWidth": 2.2}, "encoding": {"x": x} | line},
+            ],
+        }
+
+    if not apart:
+        return layers(frame)
+    style = {"fontSize": 12, "offset": 6, "frame": "group"}
+    drawn = [
+        layers(frame[frame["group"] == name]) | {"title": {"text": textwrap.wrap(name, 32)} | style}
+        for name in groups
+        if name in set(frame["group"])
+    ]
+    return {"concat": drawn, "columns": 3}

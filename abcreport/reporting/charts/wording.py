@@ -1,0 +1,130 @@
+"""What charts call variables, groups and measures of effect."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+
+from abcreport.design.layout import Coefficient, Term
+from abcreport.document import Bracketed, Interval, Number
+from abcreport.document.numbers import MINUS, format_cell
+from abcreport.errors import AbcError, listing
+from abcreport.inference.result import Result
+
+NO_ESTIMATE = {
+    "reference": "Reference",
+    "constrained": "Fixed by the constraints",
+    "empty": "No rows",
+    "separated": "No finite estimate",
+    "unconverged": "Did not converge",
+    "untestable": "Cannot be tested",
+}
+
+
+def outcome_label(result: Result) -> str:
+    """The outcome, with its event unless that is a plain yes."""
+    outcome = result.sample.outcome
+    label = result.labels.variable(outcome.name)
+    if outcome.event is None or outcome.event.casefold() in ("1", "true", "yes"):
+        return label
+    return f"{label} = {result.labels.level(outcome.name, outcome.event)}"
+
+
+def variables_label(result: Result, names: Iterable[str]) -> str:
+    """Variables crossed with one another."""
+    return " × ".join(result.labels.variable(name) for name in names)
+
+
+def cell_label(result: Result, pairs: Iterable[tuple[str, str]]) -> str:
+    """The levels of a cell."""
+    return ", ".join(result.labels.level(name, level) for name, level in pairs)
+
+
+def with_share(label: str, share: float) -> str:
+    """A group's label and its share of the rows."""
+    return f"{label} ({format_cell(Number(share, 'percent'))})" if share == share else label
+
+
+def coefficient_label(result: Result, coefficient: Coefficient) -> str:
+    """What sets a coefficient apart within its term. It is empty if the term has only one."""
+    measures = result.design.encoding.measures
+    parts = [f"Basis {i + 1}" for name, i in coefficient.columns if len(measures[name].columns) > 1]
+    return ", ".join(filter(None, [*parts, cell_label(result, coefficient.levels)]))
+
+
+def among(result: Result, term: Term) -> str:
+    """Under reference coding, the groups whose effect a modified term's coefficients are."""
+    design, own = result.design, set(term.variables)
+    if design.coding != "reference":
+        return ""
+    others = dict.fromkeys(
+        g for t in design.terms if own < set(t.variables) for g in t.groups if g not in own
+    )
+    return f", among {cell_label(result, ((g, design.reference[g]) for g in others))}" * bool(
+        others
+    )
+
+
+def coding_sentence(result: Result) -> str:
+    """What each group is compared with."""
+    design = result.design
+    exposures = [name for term in design.terms for name in term.exposures]
+    if not any(term.groups for term in design.terms):
+        return ""
+    sentence = {
+        "abc": "Each group is compared with the average of all groups, weighted by the shares shown.",
+        "reference": "Each group is compared with its reference level.",
+        "sum": "Each group is compared with the unweighted average of the groups.",
+    }.get(design.coding, "")
+    return sentence + " An exposure is compared with its reference level." * bool(exposures)
+
+
+def use_ratio(ratio: str | None, exponentiate: bool | None) -> bool:
+    """Whether to draw ratios: by default, where the model has them."""
+    if exponentiate and ratio is None:
+        raise AbcError("These estimates are not logarithms of ratios. Leave exponentiate out.")
+    return ratio is not None if exponentiate is None else bool(exponentiate)
+
+
+def measure_title(result: Result, ratio: bool) -> str:
+    """The measure of effect, in words."""
+    model = result.model
+    if ratio:
+        return (model.ratio_name or "ratio").capitalize()
+    if model.ratio_name:
+        return f"Log {model.ratio_name}"
+    if model.difference != "Estimate":
+        return model.difference
+    scale = "" if model.family.link == "identity" else f" on the {model.family.link} scale"
+    return f"Difference in {outcome_label(result)}{scale}"
+
+
+def interval_name(level: float) -> str:
+    """Such as "95% CI"."""
+    return f"{100 * level:.6g}% CI"
+
+
+def estimate_text(row: pd.Series, ratio: bool) -> str:
+    """A tidy row as "estimate (low to high)", or why it has none."""
+    if row["status"] != "estimated":
+        return NO_ESTIMATE[row["status"]]
+    error = row["std_error"] * (row["estimate"] if ratio else 1)
+    estimate, low, high = (
+        Number(row[name], "ratio" if ratio else "estimate", uncertainty=error)
+        for name in ("estimate", "conf_low", "conf_high")
+    )
+    return format_cell(Bracketed(estimate, Interval(low, high)), minus=MINUS)
+
+
+def notes_of(results: Sequence[Result], warnings: Iterable[str] = ()) -> list[str]:
+    """The warnings that a chart of these fits must carry, and whether the data are synthetic."""
+    notes = [*(w for result in results for w in result.warnings), *warnings]
+    if any("synthetic" in (result.sample.note or "").casefold() for result in results):
+        notes.append("The data are synthetic.")
+    return list(dict.fromkeys(notes))
+
+
+def spoken(items: Iterable[str]) -> str:
+    """A list for alt text, cut short where it would be tedious to hear."""
+    return listing(items, most=12, quote=False)
