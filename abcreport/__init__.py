@@ -9,8 +9,9 @@
 from abcreport.api.compare import Comparison, compare, compare_codings, compare_crude
 from abcreport.api.design import ModelDesign, make_design
 from abcreport.api.fit import fit
+from abcreport.api.penalized import PenalizedFit, fit_penalized
 from abcreport.api.results import Fit
-from abcreport.data import datasets
+from abcreport.data import datasets, simulate
 from abcreport.data.files import scan
 from abcreport.data.readers import read
 from abcreport.design.options import Survey
@@ -25,6 +26,7 @@ __all__ = [
     "Comparison",
     "Fit",
     "ModelDesign",
+    "PenalizedFit",
     "Report",
     "Style",
     "Survey",
@@ -34,7 +36,9 @@ __all__ = [
     "compare_crude",
     "datasets",
     "fit",
+    "fit_penalized",
     "make_design",
     "read",
     "scan",
+    "simulate",
 ]

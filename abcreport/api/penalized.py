@@ -1,0 +1,281 @@
+"""`fit_penalized`: the lasso, ridge and the group lasso."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from abcreport.api.presentation import present
+from abcreport.api.tables import _Displayed
+from abcreport.design.layout import make_layout
+from abcreport.design.options import CODINGS, OPTION_NAMES, make_options
+from abcreport.design.sample import prepare
+from abcreport.document import Style, Table
+from abcreport.errors import check_choice, warn
+from abcreport.estimation.penalized.path import Progress
+from abcreport.inference.penalized import Penalized, check_family, make_tuning, penalize
+from abcreport.reporting.penalized import penalized_table
+
+if TYPE_CHECKING:
+    import altair as alt
+
+_OPTIONS = tuple(name for name in OPTION_NAMES if name != "vcov")
+_QUIET_SECONDS = 2.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PenalizedFit(_Displayed):
+    """A penalized model at one lambda, with its whole path. It has no standard errors or tests.
+
+    It is immutable and can be pickled; a pickle holds the analysed rows.
+
+    Examples
+    --------
+    >>> import abcreport as ar
+    >>> fit = ar.fit_penalized("sbp ~ age * sex", ar.datasets.nhanes(), lambdas=[20, 5, 0.1])
+    >>> fit.path.shape
+    (6, 3)
+    >>> fit.at(5).selected
+    ['age']
+    """
+
+    _result: Penalized
+
+    @property
+    def formula(self) -> str:
+        """The formula with every term written out, selected or not."""
+        return self._result.design.formula.text
+
+    @property
+    def penalty(self) -> str:
+        """``"lasso"``, ``"ridge"`` or ``"group_lasso"``."""
+        return self._result.tuning.penalty
+
+    @property
+    def lambda_(self) -> float:
+        """The lambda of `params`, `predict` and `table`."""
+        return self._result.lam
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients at `lambda_`, on the link scale. An empty cell has NaN."""
+        return self.tidy()["estimate"]
+
+    @property
+    def path(self) -> pd.DataFrame:
+        """A row for each coefficient and a column for each lambda, in the order given."""
+        return self._result.coefficients()
+
+    @property
+    def cv(self) -> pd.DataFrame | None:
+        """A row for each lambda, in the order given, or None if nothing was cross-validated.
+
+        `error` is the held-out mean squared error or, for a GLM, mean deviance. `std_error` is its
+        standard error over the folds, and `nonzero` counts coefficients other than the intercept.
+        """
+        return self._result.validation() if self._result.validated else None
+
+    @property
+    def selected(self) -> list[str]:
+        """The terms with a coefficient that is not zero at `lambda_`, without the intercept."""
+        return [term.name for term in self._result.selected]
+
+    @property
+    def nobs(self) -> int:
+        """The number of analysed rows, counted by any frequency weights."""
+        return self._result.sample.census.nobs
+
+    @property
+    def optimality(self) -> float:
+        """The largest breach of the optimality condition on the path, relative to the outcome's scale.
+
+        A fit is refused unless this is at most 1e-8.
+        """
+        return float(self._result.path.gaps.max())
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The warnings that the fit gave. Its table and charts repeat them."""
+        return self._result.warnings
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The fitted mean of each analysed row."""
+        return self.predict()
+
+    def at(self, where: float | str) -> PenalizedFit:
+        """The same fit at another lambda of its path, or at that of ``"min"`` or ``"1se"``."""
+        return PenalizedFit(self._result.at(where))
+
+    def tidy(self, *, exponentiate: bool = False) -> pd.DataFrame:
+        """The coefficients at `lambda_` with their groups' sizes, indexed by name.
+
+        `selected` marks those that are not zero. `penalty_weight` is each one's weight in the
+        penalty or, for the group lasso, its term's.
+        """
+        return self._result.tidy(exponentiate=exponentiate)
+
+    def predict(self, new: Any = None, *, scale: str = "response") -> pd.Series:
+        """Predict at `lambda_`. An incomplete row gives NaN, and an unseen level is refused.
+
+        Parameters
+        ----------
+        new
+            A frame with the predictors and any offset or person-time. By default, the analysed rows.
+        scale
+            ``"response"`` or ``"link"``.
+        """
+        return self._result.predict(new, scale)
+
+    def table(
+        self,
+        style: str | Style | None = None,
+        *,
+        exponentiate: bool | None = None,
+        unselected: bool = False,
+        **options: Any,
+    ) -> Table:
+        """The selected terms, with each group's share and no p-values.
+
+        Parameters
+        ----------
+        style, exponentiate, **options
+            As for `Fit.table`: `digits`, `title`, `notes`, `terms`, `columns`, `labels`, `halves`.
+        unselected
+            Also list the terms whose coefficients are all zero.
+        """
+        every = unselected or options.get("terms") is not None
+        table = penalized_table(self._result, exponentiate=exponentiate, unselected=every)
+        return present(table, style, options)
+
+    def plot(self, kind: str | None = None, **options: Any) -> alt.TopLevelMixin:
+        """The coefficients' paths, or the cross-validated error.
+
+        Parameters
+        ----------
+        kind
+            ``"path"`` or ``"cv"``. By default both, one above the other, if there was
+            cross-validation.
+        **options
+            `title`, `width` and `height`; for the paths also `terms`, a list of those to draw, and
+            ``standardize=False`` to draw coefficients in their own units.
+        """
+        from abcreport.api.charts import draw
+        from abcreport.reporting.penalized_charts import cv_chart, path_chart, tuning_chart
+
+        if kind is None:
+            return draw(
+                tuning_chart if self._result.validated else path_chart, self._result, options
+            )
+        check_choice("kind", kind, ("path", "cv"))
+        return draw(path_chart if kind == "path" else cv_chart, self._result, options)
+
+
+@contextmanager
+def _progress_bar(wanted: bool | None, penalty: str) -> Iterator[Progress | None]:
+    """A callback that opens a bar at once if it is wanted or, by default, once a run proves long."""
+    bar: Any = None
+    opens = time.monotonic() + (0 if wanted else _QUIET_SECONDS)
+
+    def show(done: int, total: int) -> None:
+        nonlocal bar
+        if bar is None and time.monotonic() >= opens:
+            from tqdm.auto import tqdm
+
+            name = penalty.replace("_", " ").capitalize()
+            bar = tqdm(total=total, initial=done, desc=name, unit=" fits", leave=False)
+        if bar is not None:
+            bar.update(done - bar.n)
+
+    try:
+        yield show if wanted or wanted is None else None
+    finally:
+        if bar is not None:
+            bar.close()
+
+
+def fit_penalized(
+    formula: str,
+    data: Any,
+    *,
+    penalty: str = "lasso",
+    lambdas: float | Sequence[float] | np.ndarray | None = None,
+    folds: int | None = 10,
+    rule: str = "1se",
+    seed: int = 0,
+    penalty_weights: Mapping[str, float] | None = None,
+    n_lambdas: int = 100,
+    progress: bool | None = None,
+    **options: Any,
+) -> PenalizedFit:
+    """Fit a regression that shrinks every group toward the average of all groups.
+
+    It minimises ``RSS / 2n + lambda * P``, or for a GLM ``-loglik / n + lambda * P``, subject to the
+    coding's constraints.
+
+    Parameters
+    ----------
+    formula, data
+        As for `fit`. There may be more coefficients than rows.
+    penalty
+        With w the SD of a coefficient's column, P is the sum of ``w * abs(theta)`` for ``"lasso"``
+        and half the sum of ``(w * theta) ** 2`` for ``"ridge"``. For ``"group_lasso"`` it is the sum
+        over terms of ``sqrt(df) * norm(X theta) / sqrt(n)``.
+    lambdas
+        One lambda, which is then not cross-validated, or several in any order. By default a path
+        that starts where every coefficient is zero.
+    folds
+        The number of folds. With None nothing is cross-validated, and `lambda_` is the last lambda.
+    rule
+        ``"min"`` for the lambda of least cross-validated error; ``"1se"`` for the largest within
+        one standard error of that.
+    seed
+        The same seed and rows give the same folds.
+    penalty_weights
+        Weights in place of w, by the name of a coefficient or a term; for the group lasso, in place
+        of ``sqrt(df)``, by term. A weight of 0 leaves it unpenalized.
+    n_lambdas
+        The length of the default path.
+    progress
+        Whether to show a progress bar. By default one appears after two seconds.
+    **options
+        Those of `fit` but `vcov`. `coding` may also be ``"none"``, for no constraints. `family` is
+        ``"gaussian"``, ``"binomial"``, ``"poisson"`` or ``"quasipoisson"``. `cluster`, or a survey's
+        PSUs, keeps each cluster within one fold.
+
+    Examples
+    --------
+    >>> import abcreport as ar
+    >>> fit = ar.fit_penalized("sbp ~ (age + bmi) * sex", ar.datasets.nhanes())
+    >>> "age" in fit.selected
+    True
+    """
+    checked = make_options(
+        options, caller="fit_penalized", allowed=(*_OPTIONS, *_OWN), codings=(*CODINGS, "none")
+    )
+    check_family(checked)
+    tuning = make_tuning(
+        penalty=penalty,
+        lambdas=lambdas,
+        n_lambdas=n_lambdas,
+        folds=folds,
+        rule=rule,
+        seed=seed,
+        penalty_weights=penalty_weights,
+    )
+    sample = prepare(formula, data, checked)
+    with _progress_bar(progress, penalty) as show:
+        result = penalize(sample, make_layout(sample), tuning, show)
+    for message in result.warnings:
+        warn(message)
+    return PenalizedFit(result)
+
+
+# Named here so that a misspelt one is suggested.
+_OWN = tuple(fit_penalized.__kwdefaults__ or ())
