@@ -132,7 +132,8 @@ class Fit(FitTables):
         """Intervals on the link scale, of coverage ``1 - alpha`` as in statsmodels, or `level`."""
         if not 0 < alpha <= 0.5:
             raise AbcError(
-                f"alpha={alpha!r} is the share left outside, such as 0.05. For coverage, use level=."
+                f"alpha={alpha!r} is the share left outside, such as 0.05. For coverage, use "
+                "level=."
             )
         return self.tidy(level=1 - alpha if level is None else level)[["conf_low", "conf_high"]]
 
@@ -169,7 +170,7 @@ class Fit(FitTables):
         Parameters
         ----------
         new
-            A frame with the predictors and any offset or person-time. By default, the analysed rows.
+            A frame with the predictors and any offset or person-time; else the analysed rows.
         scale
             ``"response"`` or ``"link"``.
         interval

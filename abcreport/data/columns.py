@@ -161,26 +161,29 @@ def merge_orders(orders: Iterable[Sequence[str]]) -> tuple[str, ...]:
     return tuple(union)
 
 
-def check_text_levels(name: str, levels: Sequence[str]) -> str | None:
+def check_text_levels(name: str, levels: Sequence[str], *, declarable: bool = True) -> str | None:
     """Refuse a measurement that became text; return a warning where that is only possible."""
     numbers = [level for level in levels if _NUMBER.fullmatch(level)]
     strays = [level for level in levels if not _NUMBER.fullmatch(level)]
     fractional = any(not number.lstrip("+-").isdigit() for number in numbers)
-    as_typed = f"If its values are groups, pass categorical=[{name!r}]."
+    as_typed = f" If its values are groups, pass categorical=[{name!r}]." if declarable else ""
     # Levels such as 0, 1, 2 and 3+ are groups; a word or a detection limit among numbers is not.
     wordy = any(stray[0] == "<" or not re.search(r"\d", stray) for stray in strays)
     mostly = len(numbers) > len(strays) and (fractional or wordy or len(numbers) > 10)
     if strays and mostly:
         raise AbcError(
             f"Column {name!r} holds numbers but also {listing(strays, most=4)}. "
-            f"{_mend(name)} {as_typed}"
+            f"{_mend(name)}{as_typed}"
         )
     if strays or len(numbers) <= 10:
         return None
     message = f"Column {name!r} holds {len(numbers):,} different numbers stored as text"
     if fractional:
-        raise AbcError(f"{message}. Convert it with pd.to_numeric(data[{name!r}]). {as_typed}")
-    return f"{message}, and each is taken as a group. Use pd.to_numeric if they are amounts. {as_typed}"
+        raise AbcError(f"{message}. Convert it with pd.to_numeric(data[{name!r}]).{as_typed}")
+    return (
+        f"{message}, and each is taken as a group. Use pd.to_numeric if they are amounts. "
+        f"{as_typed}"
+    )
 
 
 def _mend(name: Any) -> str:

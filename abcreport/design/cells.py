@@ -16,10 +16,10 @@ def find_cells(
     Returns each row's cell, the cells' levels (one row for each variable) and their counts.
     """
     possible = math.prod(sizes)
-    if possible <= 2**16:
-        key = np.zeros(rows, np.uint8 if possible < 2**8 else np.uint16)
+    if possible < 2**16 and max(sizes, default=0) <= possible:
+        key: np.ndarray = np.zeros(rows, np.uint8 if possible < 2**8 else np.uint16)
         for code, size in zip(codes, sizes, strict=True):
-            key *= size % 2**16
+            key *= size
             np.add(key, code, out=key, casting="unsafe")
         counts = _count(key, possible)
         present = np.flatnonzero(counts)

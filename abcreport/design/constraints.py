@@ -77,7 +77,7 @@ def _null_space(incidence: np.ndarray, weights: np.ndarray) -> np.ndarray:
         free[free] = moving
         null = np.linalg.qr(null[moving] / weights[free, None])[0]
     else:
-        null = np.eye(np.count_nonzero(free))
+        null = np.eye(int(free.sum()))
     basis = np.zeros((len(weights), null.shape[1]))
     basis[free] = null
     return basis

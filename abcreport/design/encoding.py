@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import product
+from itertools import pairwise, product
 from math import prod
 from typing import Any
 
@@ -112,8 +112,7 @@ class Block:
     @property
     def runs(self) -> list[slice]:
         """The rows of each cell."""
-        bounds = self.bounds.tolist()
-        return [slice(a, b) for a, b in zip(bounds, bounds[1:], strict=False)]
+        return [slice(a, b) for a, b in pairwise(self.bounds.tolist())]
 
     def spread(self, by_cell: np.ndarray) -> np.ndarray:
         """Repeat a column for each cell into a column for each row."""

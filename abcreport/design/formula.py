@@ -89,20 +89,18 @@ class Formula:
                     pending.append((lower, needed_by))
             _check_size(len(missing))
         if missing:
+            order = list(self.variables)
+            lacking = sorted(missing, key=lambda term: [order.index(name) for name in term])
             raise AbcError(
                 f"The interaction {':'.join(next(iter(missing.values())))!r} needs its lower-order "
-                f"terms, and the formula lacks {listing(':'.join(term) for term in sorted(missing))}. "
-                f"Write {self.with_terms([*self.terms, *sorted(missing)]).text!r}."
+                "terms, and the formula lacks "
+                f"{listing(':'.join(term) for term in lacking)}. "
+                f"Write {self.with_terms([*self.terms, *lacking]).text!r}."
             )
 
 
 def parse_formula(text: str, columns: Sequence[str], *, reserved: Iterable[str] = ()) -> Formula:
     """Read a formula. A ``.`` stands for the `columns` other than the outcome and `reserved`."""
-    if not isinstance(text, str):
-        raise AbcError(
-            f"The formula must be text such as 'y ~ x + race', not {type(text).__name__}. "
-            "It comes first, and the data second."
-        )
     if len(text) > MOST_CHARACTERS:
         raise AbcError(
             f"The formula has {len(text):,} characters and may have {MOST_CHARACTERS:,}. "

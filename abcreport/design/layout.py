@@ -318,7 +318,7 @@ class _Builder:
         )
         numeric = [self.encoding.measures[name].columns[i] for name, i in monomial]
         exposed = [levels[name][code] for name, code in zip(term.exposures, codes, strict=True)]
-        free = slab.grouping.basis.any(axis=1).tolist()
+        free = np.count_nonzero(slab.grouping.basis, axis=1)
         for i, cell in enumerate(self.abundances.combinations(term.groups)):
             pairs = tuple(zip(variables, (*exposed, *cell), strict=True))
             if free[i] or not slab.grouping.filled[i]:

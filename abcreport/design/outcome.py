@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abcreport.data.columns import Coded, level_name, natural_key
+from abcreport.data.columns import Coded, check_text_levels, level_name, natural_key
 from abcreport.design.expressions import Variable
 from abcreport.design.options import Options
 from abcreport.errors import AbcError, listing
@@ -92,6 +92,8 @@ def check_outcome(
     values = sorted(summary.values, key=natural_key)
     obvious = bool(values) and {value.casefold() for value in values} <= _YES | _NO
     events = [value for value in values if value.casefold() in _YES]
+    if coded and options.event is None:
+        check_text_levels(name, values, declarable=False)
     if options.event is not None:
         events = [value for value in values if _key(value) == _key(level_name(options.event))]
         if len(values) > _MOST_VALUES:

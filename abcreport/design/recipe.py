@@ -249,7 +249,7 @@ def _choose_rows(recipe: Recipe, reading: Reading) -> tuple[np.ndarray | None, L
     )
     # A row of weight zero is outside the sample, so what it lacks is not counted as missing.
     lost, keep = chosen & weighted & ~complete, chosen & weighted & complete
-    by_level = {}
+    by_level: dict[tuple[str, str], int] = {}
     for name in recipe.groups:
         if coded := reading.groups.get(name):
             tally = np.bincount(
@@ -278,7 +278,8 @@ def _check_amounts(options: Options, weights: np.ndarray | None, time: np.ndarra
     if weights is not None and options.freq_weights and (fraction := weights % 1 != 0).any():
         raise AbcError(
             f"freq_weights count identical rows, but {options.freq_weights!r} includes "
-            f"{weights[fraction][0]:g}. Use weights= for precisions, or survey= for sampling weights."
+            f"{weights[fraction][0]:g}. Use weights= for precisions, or survey= for sampling "
+            "weights."
         )
     check_person_time(options, time)
 

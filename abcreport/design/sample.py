@@ -160,6 +160,11 @@ def prepare(
     `required` lists further columns that a model needs: rows that lack them are dropped, and
     `Sample.frame` has them.
     """
+    if not isinstance(formula, str | Formula):
+        raise AbcError(
+            f"The formula must be text such as 'y ~ x + race', not {type(formula).__name__}. "
+            "It comes first, and the data second."
+        )
     source = open_source(data)
     extra = [*options.columns, *required]
     if not isinstance(formula, Formula):
@@ -222,6 +227,12 @@ def _count(
         census.outcome_mean,
         recipe.options,
     )
+    if recipe.options.event is not None and len(outcome.other_values) > 1:
+        warnings += (
+            f"The outcome {outcome.name!r} has more than two values: "
+            f"{listing(outcome.other_values)} all count as non-events. If any stands for an "
+            "unknown outcome, make it missing.",
+        )
     encoding = learn_encoding(recipe, census)
     for name, levels in encoding.levels.items():
         if len({labels.level(name, level) for level in levels}) < len(levels):
@@ -267,7 +278,8 @@ def require_group(name: Any, formula: Formula, groups: Iterable[str], option: st
     if name not in groups:
         raise AbcError(
             f"{option} needs a categorical variable, and {name!r} is numeric. If its numbers are "
-            f"codes for groups, pass categorical=[{name!r}] or write C({formula.variables[name].text})."
+            f"codes for groups, pass categorical=[{name!r}] or write "
+            f"C({formula.variables[name].text})."
         )
 
 

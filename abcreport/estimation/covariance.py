@@ -58,13 +58,16 @@ def covariance(sample: Sample, predictor: Predictor, solution: Solution, kind: s
     if kind == "cluster":
         clusters = count_clusters(sample)
         linear = (family.name, family.link) == ("gaussian", "identity")
-        factor = clusters / (clusters - 1)
+        factor, label = (
+            clusters / (clusters - 1),
+            sample.labels.variable(str(sample.options.cluster)),
+        )
         if sample.options.vcov == "HC1" or (linear and sample.options.vcov is None):
             factor *= (nobs - 1) / (nobs - rank)
         return Covariance(
             factor * sandwich(unit_scores(sample, predictor)),
             clusters - 1.0 if family.name == "gaussian" else np.inf,
-            f"cluster-robust, over {clusters:,} clusters of {sample.labels.variable(str(sample.options.cluster))}",
+            f"cluster-robust, over {clusters:,} clusters of {label}",
             clusters - 1.0,
             classical,
             few_clusters(clusters),

@@ -70,7 +70,7 @@ def _factor(
     for size in np.unique(sizes[(sizes > width) & (sizes < large)]):
         owners.append(np.flatnonzero(sizes == size))
         stacked = gather(bounds[owners[-1], None] + np.arange(size))
-        triangles.append(np.linalg.qr(np.moveaxis(stacked, 0, -1), mode="r"))
+        triangles.append(np.asarray(np.linalg.qr(np.moveaxis(stacked, 0, -1), mode="r")))
     owner = np.repeat(np.concatenate(owners), width)
     columns = [triangle.reshape(-1, width).T for triangle in triangles]
     if (small := sizes <= width).any():

@@ -43,7 +43,7 @@ def check_design(sample: Sample, design: Design) -> tuple[str, ...]:
 
 
 def check_identified(design: Design, factors: Factors, r: np.ndarray) -> tuple[str, ...]:
-    """Refuse collinear columns, given R of the reduced design, and warn of nearly collinear ones."""
+    """Given R of the reduced design, refuse collinear columns and warn of nearly such ones."""
     lengths = np.linalg.norm(r, axis=0)
     unexplained = np.abs(np.diag(r)) / np.where(lengths > 0, lengths, 1)
     if unexplained.min() >= _NEARLY_COLLINEAR:
@@ -96,7 +96,8 @@ def _constant_in_group(design: Design, factors: Factors, term: Term) -> str | No
             else f"{subject!r} is constant"
         )
         return (
-            f"The term {term.name!r} is not identified: {cause} in the group {name_cell(group)}, so "
+            f"The term {term.name!r} is not identified: {cause} in the group {name_cell(group)}, "
+            "so "
             "it has no effect to estimate there. Merge that group with another, or drop the term."
         )
     return None
@@ -123,7 +124,8 @@ def _collinear(design: Design, terms: list[Term], direction: np.ndarray) -> str:
     where = ""
     if last.groups:
         size = np.abs(design.basis[last.full] @ direction)
-        where = f", most of all in the group {name_cell(design.coefficients[last.full][size.argmax()].levels)}"
+        worst = design.coefficients[last.full][size.argmax()]
+        where = f", most of all in the group {name_cell(worst.levels)}"
     return (
         f"The term {last.name!r} is collinear with {others}{where}: the rows cannot tell their "
         "effects apart. Drop one of these terms, or merge sparse levels."

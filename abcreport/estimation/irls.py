@@ -128,7 +128,7 @@ def _newton(both: np.ndarray, divergence: Divergence | None) -> tuple[np.ndarray
 
 
 def _unit_of_deviance(sample: Sample, family: Family, pearson: float) -> float:
-    """A change in deviance of about one standard error, whatever the scale of weights or outcome."""
+    """The deviance of about one standard error, whatever the scale of weights or outcome."""
     census = sample.census
     typical = census.weight / census.rows
     if family.name in ("gaussian", "gamma"):
@@ -163,7 +163,10 @@ def _starting_values(sample: Sample, design: Design, family: Family) -> np.ndarr
 def _still_moving(design: Design, root: np.ndarray, effects: np.ndarray) -> str:
     moves = np.abs(root @ effects) / np.maximum(np.linalg.norm(root, axis=1), 1e-300)
     term = max(design.terms, key=lambda term: moves[term.reduced].max(initial=0))
-    return f"the estimates of {term.name!r} were still moving. Drop sparse terms, or use the default link"
+    return (
+        f"the estimates of {term.name!r} were still moving. Drop sparse terms, or use the default "
+        "link"
+    )
 
 
 def _failed(solution: Solution, reason: str) -> Solution:

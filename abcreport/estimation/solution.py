@@ -20,7 +20,7 @@ class Divergence:
     kept: np.ndarray
 
     def affects(self, gradients: np.ndarray) -> np.ndarray:
-        """Whether each row, a function of the reduced coefficients, moves along those directions."""
+        """Whether each gradient, over the reduced coefficients, has a part in those directions."""
         whitened = gradients @ self.whitener
         return np.linalg.norm(whitened @ self.lost, axis=1) > 1e-6 * np.linalg.norm(
             whitened, axis=1

@@ -41,6 +41,8 @@ class Effects:
         What the estimates are called as they stand and, where that has a meaning, exponentiated.
     average
         For slopes, the slope averaged over all rows.
+    one_pair
+        Whether one contrast was asked for, so that the levels of `by` alone index `tidy`.
     """
 
     result: Result
@@ -55,6 +57,7 @@ class Effects:
     heading: str
     ratio: str | None
     average: Quantities | None = None
+    one_pair: bool = False
     doubts: tuple[str, ...] = ()
 
     @property
@@ -67,7 +70,7 @@ class Effects:
     ) -> pd.DataFrame:
         """A row for each effect. Only ``scale="ratio"`` is exponentiated by default."""
         keys, names = list(self.cells), list(self.by)
-        if self.pairs:
+        if self.pairs and not self.one_pair:
             sign = "/" if self.scale == "ratio" else "-"
             keys = [
                 (*cell, f"{b} {sign} {a}") for cell, (b, a) in zip(keys, self.pairs, strict=True)
@@ -128,6 +131,10 @@ def slopes(result: Result, x: str, by: Any = None) -> Effects:
         raise AbcError("slopes takes the name of one numeric predictor, such as 'age'.")
     if by is not None and x in as_names("by", by):
         raise AbcError(f"{x!r} has no slope within its own levels. Change by=.")
+    if exposed := _exposure_level(result, x):
+        # An indicator's slope is its level's contrast with the reference.
+        exposure, level = exposed
+        return contrasts(result, exposure, by, only=(level, result.design.reference[exposure]))
     result, names = by_groups(result, by)
     design, model, estimates = result.design, result.model, result.estimates
     rows = slope_rows(result, x, [{}, *settings_of(design, names)])
@@ -147,6 +154,16 @@ def slopes(result: Result, x: str, by: Any = None) -> Effects:
         average=estimates.linear(rows[:1]),
         doubts=_doubts(result, found, x, names),
     )
+
+
+def _exposure_level(result: Result, x: str) -> tuple[str, str] | None:
+    """The exposure and level that `x` names, if it is an exposure's indicator."""
+    for c in result.design.coefficients:
+        if c.term.variables == c.term.exposures and len(c.levels) == 1 and c.status == "estimated":
+            two_levels = c.term.full.stop - c.term.full.start == 2
+            if x == c.name or (two_levels and x == c.term.name):
+                return c.levels[0]
+    return None
 
 
 def means(result: Result, by: Any = None, scale: str = "link") -> Effects:
@@ -177,8 +194,18 @@ def means(result: Result, by: Any = None, scale: str = "link") -> Effects:
     )
 
 
-def contrasts(result: Result, variable: str, by: Any = None, scale: str = "link") -> Effects:
-    """Each later level of `variable` against each earlier one. A reference level comes first."""
+def contrasts(
+    result: Result,
+    variable: str,
+    by: Any = None,
+    scale: str = "link",
+    *,
+    only: tuple[str, str] | None = None,
+) -> Effects:
+    """Each later level of `variable` against each earlier one, or `only` one such pair.
+
+    A reference level comes first.
+    """
     check_choice("scale", scale, ("link", "response", "ratio"))
     response = "" if scale == "link" else require_response(result, f"scale={scale!r}")
     result, names = by_groups(result, by, variable)
@@ -189,6 +216,7 @@ def contrasts(result: Result, variable: str, by: Any = None, scale: str = "link"
         design.abundances.combinations(names),
         [(b, a) for a, b in combinations(order, 2)],
     )
+    pairs = [(b, a) for b, a in pairs if only in (None, (levels[b], levels[a]))]
     later, earlier = (
         np.array([k * len(levels) + pair[side] for k in range(len(cells)) for pair in pairs])
         for side in (0, 1)
@@ -216,6 +244,7 @@ def contrasts(result: Result, variable: str, by: Any = None, scale: str = "link"
         scale=scale,
         heading=headings[scale][0],
         ratio=headings[scale][1],
+        one_pair=only is not None,
         doubts=_doubts(result, found, variable, names if scale == "link" else ()),
     )
 

@@ -57,7 +57,7 @@ class Invariance:
         return self.main_only.statistics["sigma"] ** 2, self.modified.statistics["sigma"] ** 2
 
     def tidy(self, *, level: float = 0.95, exponentiate: bool = False) -> pd.DataFrame:
-        """Each main effect with the modifiers, beside it the same without, and its SD by group."""
+        """Each main effect with the modifiers, the same without, and its SD by group."""
         before = self.main_only.tidy(level=level, exponentiate=exponentiate)
         frame = self.modified.tidy(level=level, exponentiate=exponentiate).loc[before.index]
         for name in ("estimate", "std_error", "p_value", "conf_low", "conf_high"):
@@ -80,9 +80,7 @@ class Invariance:
         """Each condition of the theorems, as a ratio with the most that it may be."""
         rows = [("equal variance", s.column, s.modifier, s.ratio, SD_RATIO) for s in self.spreads]
         if variances := self.residual_variances:
-            rows.append(
-                ("residual variance", None, None, variances[1] / (variances[0] or np.nan), 1.0)
-            )
+            rows.append(("residual variance", "", "", variances[1] / (variances[0] or np.nan), 1.0))
         frame = pd.DataFrame(rows, columns=["condition", "covariate", "modifier", "ratio", "limit"])
         return frame.assign(holds=frame["ratio"] <= frame["limit"])
 
@@ -92,11 +90,9 @@ class Invariance:
         shifts = self.tidy().iloc[int(result.model.has_intercept) :]["shift_in_se"].abs()
         sentences = []
         if shifts.notna().any():
-            sentences.append(
-                "Adding the modifiers left every main effect unchanged."
-                if shifts.max() < 1e-6
-                else f"Adding the modifiers moved the main effects by at most {shifts.max():.2f} standard errors."
-            )
+            moved = f"moved the main effects by at most {shifts.max():.2f} standard errors"
+            unchanged = "left every main effect unchanged"
+            sentences.append(f"Adding the modifiers {unchanged if shifts.max() < 1e-6 else moved}.")
         if not result.model.least_squares:
             return (
                 *sentences,
@@ -108,20 +104,24 @@ class Invariance:
             (s for s in self.spreads if s.ratio > SD_RATIO), key=lambda s: -s.ratio
         ):
             names = dict.fromkeys(
-                f"{labels.variable(s.variable)} by {labels.variable(s.modifier)} (SD ratio {s.ratio:.2f})"
+                f"{labels.variable(s.variable)} by {labels.variable(s.modifier)} (SD ratio "
+                f"{s.ratio:.2f})"
                 for s in unequal
             )
             sentences.append(
                 f"The equal-variance condition fails for {listing(names, most=4, quote=False)}, so "
-                "the average of the groups' slopes may differ from the slope of the main-only model."
+                "the average of the groups' slopes may differ from the slope of the main-only "
+                "model."
             )
         elif self.spreads:
             sentences.append(
-                f"The equal-variance condition nearly holds: no SD ratio between groups is over {SD_RATIO}."
+                "The equal-variance condition nearly holds: no SD ratio between groups is over "
+                f"{SD_RATIO}."
             )
         if variances := self.residual_variances:
             sentences.append(
-                "The residual-variance condition holds: the modifiers do not raise the residual variance."
+                "The residual-variance condition holds: the modifiers do not raise the residual "
+                "variance."
                 if variances[1] <= variances[0]
                 else "The residual-variance condition fails: the modifiers explain less than they "
                 "cost in degrees of freedom, so standard errors may be slightly larger."

@@ -79,15 +79,18 @@ def nested_test(first: Result, second: Result) -> JointTests:
     if not same_rows(smaller.sample, larger.sample):
         counts = smaller.sample.census.nobs, larger.sample.census.nobs
         raise AbcError(
-            f"The two fits differ in their rows, outcome or weights ({counts[0]:,} and {counts[1]:,} "
+            f"The two fits differ in their rows, outcome or weights ({counts[0]:,} and "
+            f"{counts[1]:,} "
             "rows). Fit both to the rows that are complete for the larger model."
         )
     kinds = [
-        (r.model.name, r.sample.options.offset, r.sample.options.person_time)
+        (r.model.name, r.model.arguments, r.sample.options.offset, r.sample.options.person_time)
         for r in (first, second)
     ]
     if kinds[0] != kinds[1]:
-        raise AbcError("The two fits differ in family, link or offset. Fit both in the same way.")
+        raise AbcError(
+            "The two fits differ in their kind of model or its offset. Fit both in the same way."
+        )
     kept, whole = ({_identity(term) for term in r.design.terms} for r in (smaller, larger))
     if not kept < whole:
         extra = [term.name for term in smaller.design.terms if _identity(term) not in whole]

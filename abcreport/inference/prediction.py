@@ -89,6 +89,7 @@ def _warn_of_withheld(result: Result, cells: np.ndarray) -> None:
             (name, levels[name][i]) for name, i in zip(levels, cells[:, 0], strict=True)
         )
         warn(
-            f"{cells.shape[1]:,} of the rows have no prediction{f', such as {example}' if example else ''}: "
+            f"{cells.shape[1]:,} of the rows have no "
+            f"prediction{f', such as {example}' if example else ''}: "
             "their cell had no rows, or the fit has no finite estimate for it. Merge sparse levels."
         )

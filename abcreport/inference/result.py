@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,11 @@ class Model:
         Sentences on the estimation, for a methods paragraph.
     notes
         Facts, such as variance components, for the foot of the coefficient table.
+    function, arguments
+        The entry point that fits it, or None if other software did, and its keywords beyond the
+        sample's options.
+    tests
+        A sentence on the reference distribution, where one number of degrees of freedom is not it.
     """
 
     name: str
@@ -56,6 +61,9 @@ class Model:
     least_squares: bool = False
     method: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    function: str | None = "fit"
+    arguments: Mapping[str, Any] = field(default_factory=dict)
+    tests: str | None = None
 
 
 @dataclass(frozen=True, eq=False)

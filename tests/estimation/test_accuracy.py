@@ -1,0 +1,64 @@
+"""Correct digits on the NIST Statistical Reference Datasets, and on hard data made here."""
+
+import io
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import abcreport as ar
+from tests.support import shared
+
+pytestmark = pytest.mark.filterwarnings("ignore::abcreport.AbcWarning")
+
+
+def nist(name):
+    head, _, rows = shared(f"data/nist/{name}.dat").read_text().rpartition("Data:")
+    names, _, rows = rows.partition("\n")
+    data = pd.read_csv(io.StringIO(rows), sep=r"\s+", header=None, float_precision="round_trip")
+    return head, data.set_axis(names.split(), axis=1)
+
+
+def powers(degree):
+    return " + ".join(["x", *(f"I(x^{k})" for k in range(2, degree + 1))])
+
+
+@pytest.mark.parametrize("center", [True, False])
+@pytest.mark.parametrize(
+    ("name", "terms", "digits"),
+    [("Norris", "x", 11), ("Pontius", powers(2), 10), ("Longley", ".", 9), ("Filip", powers(10), 6)]
+    + [(f"Wampler{i}", powers(5), 5) for i in range(1, 6)],
+)
+def test_slopes_and_their_errors_have_the_certified_digits(name, terms, digits, center):
+    head, data = nist(name)
+    certified = np.array(re.findall(r"^\s*B[1-9]\d*\s+(\S+)\s+(\S+)", head, re.M), dtype=float)
+    fit = ar.fit(f"y ~ {terms}", data, center=center)
+    np.testing.assert_allclose(fit.params.iloc[1:], certified[:, 0], rtol=10.0**-digits)
+    np.testing.assert_allclose(
+        fit.bse.iloc[1:],
+        certified[:, 1],
+        rtol=10.0**-digits,
+        atol=1e-8 * (not certified[:, 1].any()),
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "digits"),
+    [("SiRstv", 11), ("SmLs01", 13), ("AtmWtAg", 9), ("SmLs04", 9), ("SmLs07", 3)],
+)
+def test_the_f_statistic_has_the_digits_that_double_precision_data_allow(name, digits):
+    head, data = nist(name)
+    certified = float(re.search(r"^Between .* (\S+)\s*$", head, re.M)[1])
+    fit = ar.fit("y ~ C(g)", data.set_axis(["g", "y"], axis=1))
+    assert fit.joint_tests().tidy().loc["g", "statistic"] == pytest.approx(
+        certified, rel=10.0**-digits
+    )
+
+
+def test_a_large_offset_in_both_variables_costs_no_digits():
+    x = np.arange(40.0)
+    noise = np.tile([1.0, -1, -1, 1], 10)  # orthogonal to 1 and x
+    fit = ar.fit("y ~ x", pd.DataFrame({"x": x + 2.0**40, "y": 3 * x + noise + 2.0**45}))
+    assert fit.params["x"] == pytest.approx(3, rel=1e-14)
+    assert fit.glance()["deviance"] == pytest.approx(40, rel=1e-12)
