@@ -74,6 +74,7 @@ def nhanes() -> pd.DataFrame:
     with resources.files(__package__).joinpath("nhanes.csv.gz").open("rb") as file:
         frame = pd.read_csv(file, compression="gzip", dtype=types)
     frame.attrs["labels"] = dict(_NHANES_LABELS)
+    frame.attrs["source"] = {"dataset": "nhanes", "options": {}}
     frame.attrs["note"] = (
         "Data: CDC/NCHS, NHANES 2017-2018. The extract has no survey weights, so results "
         "describe this sample, not the US population."
@@ -217,6 +218,8 @@ def synthetic_schools(n: int = 27_638, *, seed: int = 0) -> pd.DataFrame:
 
     frame = pd.DataFrame(columns, copy=False)
     frame.attrs["labels"] = dict(_SCHOOL_LABELS)
+    options = {"n": int(n), "seed": int(seed)}
+    frame.attrs["source"] = {"dataset": "synthetic_schools", "options": options}
     frame.attrs["note"] = (
         "Synthetic data, drawn from the estimates in Kowal (2024). No row is a real child."
     )

@@ -29,8 +29,8 @@ _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 
 
 def tidy(cell: str) -> str:
-    """A cell without stray spaces, and with accents in the form that keyboards type."""
-    return unicodedata.normalize("NFC", cell.strip(SPACES))
+    """A cell without stray spaces, and with spaces and accents as keyboards type them."""
+    return unicodedata.normalize("NFC", cell.strip(SPACES)).replace("\xa0", " ")
 
 
 def tidy_all(cells: pa.ChunkedArray) -> pa.ChunkedArray:

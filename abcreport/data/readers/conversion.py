@@ -21,6 +21,7 @@ from abcreport.data.readers.codes import numeric_codes, text_codes
 from abcreport.data.readers.request import Request
 from abcreport.errors import AbcError
 
+_NEGATIVE = r"^(?:\(([\d.,' ]+)\)|([\d.,' ]+)-)$"
 _TRUE, _FALSE = ["True", "TRUE", "true"], ["False", "FALSE", "false"]
 
 
@@ -63,6 +64,7 @@ class Converter:
             return pd.Series(np.full(len(cells), np.nan)), Kind("empty")
         return (
             self._numbers(name, cells, self.request.decimal or (like.mark if like else None))
+            or self._accounts(name, cells, like)
             or _truths(cells, first)
             or self._dates(name, cells, first, like)
             or (self._text(cells), Kind("text"))
@@ -96,6 +98,25 @@ class Converter:
         coded = series.isin(numeric_codes(self.request.codes(name)))
         return series.mask(coded) if coded.any() else series, Kind("numbers", mark)
 
+    def _accounts(
+        self, name: str, cells: pa.ChunkedArray, like: Kind | None
+    ) -> tuple[pd.Series, Kind] | None:
+        """Numbers whose negatives are written (3.5) or 3.5-, as accountants do."""
+        if not _all_match(cells.slice(0, 200), r"^\(?[\d.,' ]+[-)]?$"):
+            return None
+        negative = pc.match_substring_regex(cells, _NEGATIVE)
+        if not pc.any(negative).as_py() or pc.all(negative).as_py():
+            return None
+        signed = pc.replace_substring_regex(cells, _NEGATIVE, r"-\1\2")
+        found = self._numbers(name, signed, self.request.decimal or (like.mark if like else None))
+        if found:
+            self.request.doubt(
+                f"In column {name!r}, values such as {_first_value(cells.filter(negative))!r} were "
+                f"read as negative numbers. If they are not, pass text=[{name!r}].",
+                name,
+            )
+        return found
+
     def _choose_mark(self, name: str, cells: pa.ChunkedArray, marks: list[str]) -> str | None:
         """The decimal mark; None if it makes no difference; "text" if these are not numbers."""
         if marks == ["."]:
@@ -120,7 +141,12 @@ class Converter:
         elif len(self._marks) == 1:
             return next(iter(self._marks))
         # 1.234 beside a bare 830 is how thousands look; decimals would be padded to 830.000.
-        elif self.separator != ";" and not self._marks and _all_match(cells, r"\.|^0$"):
+        elif self.separator not in (";", None) and not self._marks and _all_match(cells, r"\.|^0$"):
+            self.request.doubt(
+                f"In column {name!r}, {example!r} was read as a decimal. Pass decimal='.' if that "
+                "is right, or decimal=',' if the point separates thousands.",
+                name,
+            )
             return "."
         raise AbcError(
             f"In column {name!r} of {self.request.name}, {example!r} could be "

@@ -117,7 +117,7 @@ def _parsed_type(name: str, sample: pa.ChunkedArray, converter: Converter) -> pa
         # A column's doubts are raised when all of it is converted, not from its first rows.
         quiet = replace(converter, request=replace(request, doubts=[]))
         kind = quiet.convert(name, sample)[1]
-        if kind.name == "numbers" and kind.mark != ",":
+        if kind.name == "numbers" and kind.mark != "," and not quiet.request.doubts:
             return pa.float64() if kind.mark else pa.int64()
     return pa.large_string()  # What pandas keeps text in, so that it need not be copied.
 

@@ -38,7 +38,10 @@ def read_workbook(request: Request) -> pd.DataFrame:
     skipped = set(request.skip_rows or ())
     body = [row for i, row in enumerate(rows, 1) if i > layout.start and i not in skipped]
     table = without_footer(without_blank_rows(as_table(body, len(rows[0]))), request)
-    converter = Converter(request, separator=None)
+    # Only numbers typed as text say anything about the decimal mark of others typed so.
+    head = cells[layout.start : HEAD_ROWS]
+    typed = [[cell if isinstance(cell, str) else "" for cell in row] for row in head]
+    converter = Converter(request, None, as_table(typed, len(rows[0])).columns)
     columns = {
         name: converter.convert(name, table.column(layout.columns[name]))[0]
         for name in request.select(list(layout.columns))

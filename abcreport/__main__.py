@@ -1,0 +1,6 @@
+"""``python -m abcreport``."""
+
+from abcreport.cli.main import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,262 @@
+"""Which rows and columns a Table 1 describes: those of a data set, or those that a fit used."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abcreport.data.columns import (
+    as_groups,
+    as_numbers,
+    check_text_levels,
+    kind_of,
+    refuse_unusable,
+)
+from abcreport.data.frames import require_columns
+from abcreport.data.labels import Labels, resolve_labels
+from abcreport.data.sources import Partitioned, open_source
+from abcreport.data.subset import as_mask, condition_columns, select
+from abcreport.design.options import Options
+from abcreport.design.recipe import Recipe, extract
+from abcreport.design.sample import Sample
+from abcreport.errors import AbcError, listing
+from abcreport.inference.descriptives import (
+    Description,
+    Plan,
+    describe_rows,
+    merge_descriptions,
+    without_unused,
+)
+
+MOST_GROUPS = 30
+# Unless it is asked for, a column of more levels is taken for identifiers or free text.
+MOST_LEVELS = 30
+
+
+@dataclass(frozen=True)
+class Characteristics:
+    """A description, with what a reader needs to know about it.
+
+    Counts are to be divided by `copies`, where the rows are several imputed copies of the data.
+    """
+
+    found: Description
+    labels: Labels
+    survey: bool
+    facts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    credit: str | None = None
+    copies: int = 1
+
+
+def of_data(
+    data: Any,
+    options: Options,
+    *,
+    by: str | None,
+    variables: Sequence[str] | None,
+    medians: Sequence[str],
+) -> Characteristics:
+    """Describe a data set. Without `variables`, every column that can be described."""
+    source = open_source(data)
+    design = [*options.columns, *([by] if by else [])]
+    names = [n for n in source.columns if n not in design] if variables is None else variables
+    names = list(dict.fromkeys([*names, *medians]))
+    subset = options.subset
+    asked = condition_columns(subset, source.columns) if isinstance(subset, str) else []
+    columns = list(dict.fromkeys([*names, *design, *asked]))
+    require_columns([*columns, *options.categorical], source.columns)
+    labels = resolve_labels(options.labels, source.labels, source.columns)
+    frame = source.head(columns)
+    whole = not isinstance(source, Partitioned)
+    if subset is not None and not isinstance(subset, str):
+        if not whole:
+            raise AbcError('Data in partitions take subset as a condition, such as "age >= 65".')
+        options = replace(options, subset=as_mask(subset, frame.index))
+    if whole:
+        frame, lost = _chosen_rows(options, frame)
+
+    facts, warnings = [], []
+    if variables is None and (unfit := [n for n in names if _unfit(frame[n], options)]):
+        names = [name for name in names if name not in unfit]
+        facts.append(f"Left out as dates, identifiers or free text: {listing(unfit, quote=False)}.")
+    for name in list(names):
+        try:
+            warnings += _check_column(frame[name], options)
+        except AbcError as error:
+            if variables is not None:
+                raise
+            names.remove(name)
+            warnings.append(f"{error} It is left out of the table.")
+    groups = {n for n in names if n in options.categorical or kind_of(frame[n]) == "group"}
+    groups |= {n for n in names if whole and n not in medians and _is_indicator(frame[n])}
+    plan = _plan(names, groups, by, options, medians, frame, whole=whole)
+    if isinstance(source, Partitioned):
+        found, lost = source.reduce(columns, partial(_describe_chosen, plan, options), _merge)
+    else:
+        found = describe_rows(plan, frame)
+    reasons = [
+        "outside the subset",
+        "with a missing or zero weight",
+        f"with no {labels.variable(by or '')}",
+    ]
+    counts = zip((*lost, found.ungrouped), reasons, strict=True)
+    if dropped := [f"{n:,} row{'s' * (n != 1)} {reason}" for n, reason in counts if n]:
+        facts.insert(0, f"Not described: {listing(dropped, quote=False)}.")
+    return Characteristics(
+        _checked(found), labels, bool(options.survey), tuple(facts), tuple(warnings), source.note
+    )
+
+
+def of_sample(
+    sample: Sample, *, by: str | None, variables: Sequence[str] | None, medians: Sequence[str]
+) -> Characteristics:
+    """Describe the rows that a fit analysed; by default, the columns of its formula."""
+    recipe, options, outcome = sample.recipe, sample.options, sample.outcome
+    formula = recipe.formula
+    own = [*formula.columns, *([outcome.name] if outcome.name in recipe.columns else [])]
+    own += [options.person_time] if options.person_time else []
+    names = [name for name in own if name != by] if variables is None else variables
+    names = list(dict.fromkeys([*names, *medians]))
+    require_columns([*names, *([by] if by else [])], recipe.columns, "the fit")
+
+    data = sample.data
+    frame = data.head(recipe.columns) if isinstance(data, Partitioned) else sample.frame("This")
+    groups = {formula.variables[name].column for name in recipe.groups}
+    groups |= {outcome.name} if outcome.event is not None else set()
+    groups = {n for n in names if n in groups or kind_of(frame[n]) == "group"}
+    groups |= {
+        n for n in names if sample.in_memory and n not in medians and _is_indicator(frame[n])
+    }
+    plan = _plan(names, groups, by, options, medians, frame, whole=sample.in_memory)
+    if isinstance(data, Partitioned):
+        task = partial(_describe_analysed, plan, recipe)
+        found, copies = data.reduce(recipe.columns, task, merge_descriptions), 1
+    else:
+        found, copies = describe_rows(plan, frame), max(round(len(frame) / sample.census.rows), 1)
+    facts = [f"Averages over {copies} imputed data sets."] if copies > 1 else []
+    return Characteristics(
+        _checked(found), sample.labels, bool(options.survey), tuple(facts), (), sample.note, copies
+    )
+
+
+def _plan(
+    names: Sequence[str],
+    groups: set[Any],
+    by: str | None,
+    options: Options,
+    medians: Sequence[str],
+    frame: pd.DataFrame,
+    *,
+    whole: bool,
+) -> Plan:
+    if not names:
+        raise AbcError("There is no column to describe. Name some with variables=.")
+    if wrong := [name for name in medians if name in groups]:
+        raise AbcError(f"median names {listing(wrong)}, but levels have no median. Leave it out.")
+    if medians and not whole:
+        raise AbcError(
+            "Medians need all the rows at once, and these data are in partitions. Leave out "
+            "median=, or load the columns into a pandas frame."
+        )
+    if by:
+        refuse_unusable(frame[by], kind_of(frame[by]))
+    counted = options.freq_weights is not None
+    return Plan(
+        tuple(names), frozenset(groups), by, options.weight_column, counted, frozenset(medians)
+    )
+
+
+def _checked(found: Description) -> Description:
+    found = without_unused(found)
+    if not found.groups:
+        raise AbcError("No rows are left to describe. Check the subset, the weights and by=.")
+    if len(found.groups) > MOST_GROUPS:
+        raise AbcError(
+            f"by={found.plan.by!r} has {len(found.groups):,} different values, and a table has "
+            f"room for {MOST_GROUPS} groups. Group its values first, as with pd.cut."
+        )
+    return found
+
+
+def _is_indicator(column: pd.Series) -> bool:
+    if kind_of(column) != "number":
+        return False
+    values = as_numbers(column)
+    present = ~np.isnan(values)
+    return bool(present.any() and ((values == 0) | (values == 1) | ~present).all())
+
+
+def _unfit(column: pd.Series, options: Options) -> bool:
+    """Whether listing a column's values would mean nothing, or would list individuals."""
+    kind = kind_of(column)
+    if kind != "group" or column.name in options.categorical:
+        return kind in ("date", "other")
+    try:
+        codes = as_groups(column, most=None).codes
+    except AbcError:
+        return True
+    counts = np.bincount(codes[codes >= 0])
+    levels = np.count_nonzero(counts)
+    numbers = pd.to_numeric(column.dropna().head(200).astype(object), errors="coerce")
+    if column.dtype != "category" and 0.5 < numbers.notna().mean() < 1:
+        return False  # A measurement with a stray word deserves its own message.
+    return bool(levels > MOST_LEVELS or (levels > 3 and levels > 0.8 * counts.sum()))
+
+
+def _check_column(column: pd.Series, options: Options) -> list[str]:
+    kind = kind_of(column)
+    refuse_unusable(column, kind)
+    if kind != "group" or column.dtype == "category" or column.name in options.categorical:
+        return []
+    name, levels = str(column.name), as_groups(column).levels
+    doubts = [check_text_levels(name, levels)]
+    folded = pd.Series(levels, dtype=object).str.casefold()
+    if alike := [x for x, twin in zip(levels, folded.duplicated(keep=False), strict=True) if twin]:
+        doubts.append(
+            f"Column {name!r} has levels that differ only by case: {listing(alike)}. If they are "
+            "one group, spell them alike."
+        )
+    return [doubt for doubt in doubts if doubt]
+
+
+def _chosen_rows(options: Options, frame: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
+    """The rows in the subset that have a weight, and how many fail each of those two tests."""
+    chosen = select(frame, options.subset)
+    chosen = kept = np.ones(len(frame), bool) if chosen is None else chosen
+    if name := options.weight_column:
+        weights = as_numbers(frame[name])
+        bad = (weights < 0) | np.isinf(weights)
+        bad |= (np.floor(weights) < weights) & bool(options.freq_weights)
+        if (bad := bad & chosen).any():
+            need = "whole numbers, and not negative" if options.freq_weights else "zero or more"
+            raise AbcError(
+                f"The weights in {name!r} include {weights[bad][0]:g}, and must be {need}. If that "
+                "is a code for missing, make it missing; sampling weights go in survey=."
+            )
+        kept = chosen & (weights > 0)
+    lost = np.array([np.count_nonzero(~chosen), np.count_nonzero(chosen & ~kept)])
+    return frame if kept.all() else frame.iloc[np.flatnonzero(kept)], lost
+
+
+_Counted = tuple[Description, np.ndarray]
+
+
+def _describe_chosen(plan: Plan, options: Options, frame: pd.DataFrame) -> _Counted:
+    rows, lost = _chosen_rows(options, frame)
+    return describe_rows(plan, rows), lost
+
+
+def _merge(parts: list[_Counted]) -> _Counted:
+    found, lost = zip(*parts, strict=True)
+    return merge_descriptions(list(found)), np.sum(lost, axis=0)
+
+
+def _describe_analysed(plan: Plan, recipe: Recipe, frame: pd.DataFrame) -> Description:
+    kept = extract(recipe, frame).kept
+    return describe_rows(plan, frame if kept is None else frame.iloc[kept])

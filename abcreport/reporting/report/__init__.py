@@ -1,0 +1,1 @@
+"""The whole report of a fit."""

@@ -1,0 +1,212 @@
+"""The methods paragraph. Each sentence comes from what the fit did, never from a default."""
+
+from __future__ import annotations
+
+import math
+import platform
+from collections.abc import Iterable, Iterator
+from importlib import metadata
+
+from abcreport.errors import listing
+from abcreport.inference.result import Result
+from abcreport.reporting.report.plan import Settings
+from abcreport.reporting.tables import notes
+from abcreport.reporting.tables.outline import plain, term_name
+
+CITATION = (
+    "Kowal DR. Facilitating heterogeneous effect estimation via statistically efficient "
+    "categorical modifiers. arXiv:2408.00618, 2024."
+)
+_ADJUSTMENTS = {
+    "holm": "Holm's method",
+    "bh": "the Benjamini-Hochberg method",
+    "bonferroni": "the Bonferroni method",
+}
+_PACKAGES = ("abcreport", "numpy", "scipy", "pandas", "formulaic", "great-tables", "altair")
+
+
+def versions(result: Result) -> dict[str, str]:
+    """The software that made the numbers and the pages."""
+    borrowed = ["statsmodels"] if result.model.function in ("fit_mixed", "fit_gee") else []
+    found = {"Python": platform.python_version()}
+    for name in (*_PACKAGES, *borrowed):
+        try:
+            found[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            found[name] = "(version unknown)"
+    return found
+
+
+def methods_paragraph(result: Result, settings: Settings) -> str:
+    """A description of the analysis, to adapt for a manuscript."""
+    used = versions(result)
+    software = f"We used abcreport {used['abcreport']} in Python {used['Python']}."
+    parts = [_model(result), _coding(result), _rows(result), _inference(result, settings)]
+    return " ".join([*(sentence for part in parts for sentence in part), software])
+
+
+def _all(words: Iterable[str]) -> str:
+    """A list that is never cut short."""
+    return listing(words, most=10_000, quote=False)
+
+
+def _named(result: Result, names: Iterable[str]) -> str:
+    return _all(map(result.labels.variable, names))
+
+
+def _model(result: Result) -> Iterator[str]:
+    design, model, options = result.design, result.model, result.sample.options
+    proper = model.name.startswith(("Cox", "Poisson", "Gaussian")) or model.name[:2].isupper()
+    kind = model.name if proper else model.name[0].lower() + model.name[1:]
+    mains = [term.variables[0] for term in design.terms if len(term.variables) == 1]
+    predictors = f"on {_named(result, mains)}" if mains else "with an intercept alone"
+    yield f"We fitted a {kind} of {notes.outcome_name(result)} {predictors}."
+    if result.sample.outcome.event is not None:
+        yield from notes.event_notes(result)
+    yield from _interactions(result, mains)
+    if options.person_time:
+        yield f"The log of person-time ({_named(result, [options.person_time])}) was an offset."
+    if options.offset:
+        yield f"The model had {_named(result, [options.offset])} as an offset."
+    if any(term.measures for term in design.terms):
+        steps = ["centred at their means"] * options.center
+        steps += ["divided by their standard deviations"] * options.scale
+        yield f"Numeric predictors were {_all(steps) or 'neither centred nor scaled'}."
+    yield from model.method
+
+
+def _interactions(result: Result, mains: list[str]) -> Iterator[str]:
+    design = result.design
+    crossed = [term for term in design.terms if len(term.variables) > 1]
+    pairs = {frozenset(term.variables) for term in crossed}
+    general = [
+        name
+        for name in design.encoding.levels
+        if len(mains) > 2 and all({name, other} in pairs for other in mains if other != name)
+    ]
+    if general:
+        each = "each interacted" if len(general) > 1 else "interacted"
+        yield f"In this model {_named(result, general)} {each} with every other predictor."
+    rest = [t for t in crossed if len(t.variables) > 2 or not set(general) & set(t.variables)]
+    if rest:
+        names = _all(plain(term_name(result, term)) for term in rest)
+        also, plural = "also " * bool(general), "s" * (len(rest) > 1)
+        yield f"The model {also}included the interaction{plural} {names}."
+
+
+def _coding(result: Result) -> Iterator[str]:
+    design, labels = result.design, result.labels
+    crossed = any(term.groups and len(term.variables) > 1 for term in design.terms)
+    grouped = any(term.groups for term in design.terms)
+    references = _all(
+        f"{labels.level(name, level)} for {labels.variable(name)}"
+        for name, level in design.reference.items()
+        if any(name in term.variables for term in design.terms)
+    )
+    if design.coding == "reference" and grouped:
+        yield f"Categorical predictors were coded against a reference level: {references}."
+        if crossed:
+            yield "The main effect of a variable in an interaction is that in the reference group."
+    elif design.coding == "sum" and grouped:
+        yield (
+            "Categorical predictors had sum-to-zero coding, so each group is compared with the "
+            "unweighted average of all groups."
+        )
+    elif grouped:
+        yield (
+            "Categorical predictors were coded with abundance-based constraints (Kowal, 2024): "
+            "every level has a coefficient, and the coefficients of each term average to zero, "
+            f"weighted by {_shares(result)}."
+        )
+        scale = "" if result.model.family.link == "identity" else " on the scale of the link"
+        yield (
+            f"Each main effect is thus an average over groups{scale}, and each interaction is a "
+            "group's difference from that average."
+            if crossed
+            else f"Each group is thus compared with the average of all groups{scale}."
+        )
+    if design.coding == "abc" and references:
+        yield f"Exposures were compared with a reference level: {references}."
+
+
+def _shares(result: Result) -> str:
+    options, known = result.sample.options, result.design.abundances.known
+    own = "the groups' shares of the sample"
+    if options.survey:
+        own = "the groups' survey-weighted shares"
+    elif options.weights:
+        own = "the groups' weighted shares of the sample"
+    if not known:
+        return own
+    given = f"known population shares for {_named(result, known)}"
+    others = set(result.design.encoding.levels) - set(known)
+    return f"{given}, to which {own} were raked" if others else given
+
+
+def _rows(result: Result) -> Iterator[str]:
+    options, census = result.sample.options, result.sample.census
+    losses = census.losses
+    if options.subset is not None:
+        which = f"rows with {options.subset}" if isinstance(options.subset, str) else "a subset"
+        inside = losses.rows - losses.outside_subset
+        yield f"The analysis was restricted to {which} ({inside:,} of {losses.rows:,} rows)."
+    if losses.zero_weight:
+        yield f"Rows with zero weight ({losses.zero_weight:,}) were excluded."
+    if losses.incomplete:
+        share = losses.incomplete / (losses.incomplete + census.rows)
+        percent = f"{share:.1%}" if share >= 0.0005 else "<0.1%"
+        yield (
+            f"Rows with a missing value in any variable of the model ({losses.incomplete:,}; "
+            f"{percent}) were excluded, leaving {census.rows:,}."
+        )
+    else:
+        yield f"The analysis used {census.rows:,} rows."
+    if options.freq_weights:
+        yield (
+            f"Each row counted as many times as {_named(result, [options.freq_weights])} says, "
+            f"which gives {census.nobs:,} observations."
+        )
+    if options.weights:
+        yield f"Rows had precision weights ({_named(result, [options.weights])})."
+    if options.survey:
+        roles = {"weights": "sampling weights", "strata": "strata", "psu": "primary sampling units"}
+        used = [
+            f"{roles[role]} ({_named(result, [column])})"
+            for role, column in vars(options.survey).items()
+            if column
+        ]
+        yield f"The analysis allowed for the survey's {_all(used)}."
+        if census.rows < losses.rows:
+            yield "Excluded rows kept their place in the design when variances were estimated."
+
+
+def _inference(result: Result, settings: Settings) -> Iterator[str]:
+    model, covariance = result.model, result.estimates.covariance
+    if not result.estimates.converged:
+        yield "The fit did not converge, so no estimates are reported."
+        return
+    if model.ratio and settings.exponentiate is not False:
+        yield f"Coefficients were exponentiated, and each is reported as the {model.ratio_name}."
+    yield f"Standard errors were {covariance.description}."
+    intervals = f"Two-sided tests and {100 * settings.level:g}% confidence intervals"
+    if model.tests:
+        yield model.tests
+        yield f"{intervals} are reported."
+    elif math.isinf(covariance.df):
+        yield f"{intervals} used the normal distribution."
+    else:
+        yield f"{intervals} used the t distribution with {covariance.df:,.0f} degrees of freedom."
+    if len(result.design.terms) > 1:
+        yield "Each term was also tested as a whole with a Wald test."
+    if settings.adjust:
+        yield (
+            f"P-values of coefficients were adjusted by {_ADJUSTMENTS[settings.adjust]}, as were "
+            "those of the terms, as a separate family."
+        )
+    else:
+        yield "P-values were not adjusted for multiple comparisons."
+    if result.design.encoding.levels:
+        yield (
+            "Effects by group were standardised: each analysed row was set to each group in turn, "
+            "and the results were averaged."
+        )

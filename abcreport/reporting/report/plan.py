@@ -1,0 +1,88 @@
+"""What a report will show. The document and the notebook both follow this one plan."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from abcreport.inference import effects
+from abcreport.inference.characteristics import MOST_GROUPS
+from abcreport.inference.invariance import modifiers_of
+from abcreport.inference.result import Result
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The choices of `Fit.report`. `by` is the grouping of Table 1 and of the charts."""
+
+    title: str
+    by: str | None = None
+    level: float = 0.95
+    exponentiate: bool | None = None
+    adjust: str | None = None
+    style: Any = None
+    digits: int | None = None
+
+
+@dataclass(frozen=True)
+class Question:
+    """One call of `Fit.slopes`, `Fit.means` or `Fit.contrasts`, which `kind` names."""
+
+    kind: str
+    variable: str | None
+    by: tuple[str, ...]
+
+    def answer(self, result: Result) -> effects.Effects:
+        """The effects."""
+        if self.variable is None:
+            return effects.means(result, self.by, "response")
+        if self.kind == "slopes":
+            return effects.slopes(result, self.variable, self.by)
+        return effects.contrasts(result, self.variable, self.by or None)
+
+
+def default_grouping(result: Result) -> str | None:
+    """The first modifier, or else the first categorical predictor, that is a plain column."""
+    design, asked = result.design, result.sample.options.modifiers
+    modifiers = modifiers_of(design)
+    named = [] if isinstance(asked, str) else [name for name in asked if name in modifiers]
+    # In age * race + sex * race it is race that modifies: it is in the most interactions.
+    modifiers.sort(key=lambda name: -sum(name in term.groups for term in design.terms))
+    for name in (*named, *modifiers, *design.encoding.levels):
+        if design.formula.variables[name].column and len(design.encoding.levels[name]) <= 8:
+            return name
+    plain = (n for n in (*named, *modifiers) if design.formula.variables[n].column)
+    return next((n for n in plain if len(design.encoding.levels[n]) <= MOST_GROUPS), None)
+
+
+def questions(result: Result, first: str | None) -> dict[str, list[Question]]:
+    """The effects to show under each modifier, starting with the grouping `first`."""
+    design, has_means = result.design, result.model.response is not None
+    modifiers = modifiers_of(design)
+    order = [name for name in dict.fromkeys([first, *modifiers]) if name in design.encoding.levels]
+    asked: dict[str, list[Question]] = {}
+    for group in filter(None, order):
+        found = [
+            Question("means", None, (group,)) if has_means else Question("contrasts", group, ())
+        ]
+        for term in design.terms:
+            others = [name for name in term.variables if name != group]
+            if group not in term.groups or len(others) != 1 or others[0] in asked:
+                continue
+            (other,) = others
+            if term.measures:
+                found.append(Question("slopes", _slope_name(result, other), (group,)))
+            elif term.exposures or not has_means:
+                found.append(Question("contrasts", other, (group,)))
+            else:
+                found.append(Question("means", None, (group, other)))
+        asked[group] = sorted(dict.fromkeys(found), key=lambda question: question.kind != "slopes")
+    return asked
+
+
+def _slope_name(result: Result, name: str) -> str:
+    """A term's own name, or its column's where that enters as a curve or through several terms."""
+    variables = result.design.formula.variables
+    columns = variables[name].columns
+    shared = any(set(columns) & set(v.columns) for other, v in variables.items() if other != name)
+    return columns[0] if len(columns) == 1 and (shared or variables[name].basis) else name
