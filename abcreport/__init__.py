@@ -7,8 +7,10 @@
 """
 
 from abcreport.api.compare import Comparison, compare, compare_codings, compare_crude
+from abcreport.api.describe import describe
 from abcreport.api.design import ModelDesign, make_design
 from abcreport.api.fit import fit
+from abcreport.api.models import fit_cox, fit_gee, fit_imputed, fit_mixed
 from abcreport.api.penalized import PenalizedFit, fit_penalized
 from abcreport.api.results import Fit
 from abcreport.data import datasets, simulate
@@ -17,6 +19,7 @@ from abcreport.data.readers import read
 from abcreport.design.options import Survey
 from abcreport.document import Report, Style, Table
 from abcreport.errors import AbcError, AbcWarning
+from abcreport.jupyter import explore, load_ipython_extension
 
 __version__ = "0.1.0"
 
@@ -35,8 +38,15 @@ __all__ = [
     "compare_codings",
     "compare_crude",
     "datasets",
+    "describe",
+    "explore",
     "fit",
+    "fit_cox",
+    "fit_gee",
+    "fit_imputed",
+    "fit_mixed",
     "fit_penalized",
+    "load_ipython_extension",
     "make_design",
     "read",
     "scan",

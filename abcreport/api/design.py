@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import partial
+from numbers import Real
 from typing import Any, NoReturn
 
 import numpy as np
@@ -20,7 +21,14 @@ from abcreport.estimation.families import Family
 from abcreport.estimation.identification import check_design
 from abcreport.inference.estimates import Estimates
 from abcreport.inference.regression import describe_model
-from abcreport.inference.result import Result
+from abcreport.inference.result import Model, Result
+
+_RATIOS = {
+    "OR": "odds ratio",
+    "RR": "risk ratio",
+    "HR": "hazard ratio",
+    "IRR": "incidence rate ratio",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +41,7 @@ class ModelDesign:
 
     _sample: Sample
     _design: Design
+    _doubts: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         design = self._design
@@ -53,7 +62,7 @@ class ModelDesign:
 
     @property
     def matrix(self) -> pd.DataFrame:
-        """X: a row for each analysed row, under the data's index, and a column for each coefficient."""
+        """X: the analysed rows, under the data's index, with a column for each coefficient."""
         rows = encode_new(self._sample, self._sample.frame("The design matrix"), offsets=False)
         return pd.DataFrame(
             self._design.full_rows(rows.cells, rows.z), rows.index, self._design.names
@@ -84,66 +93,139 @@ class ModelDesign:
         values = sample.rows("The outcome").y.copy()
         return pd.Series(values, sample.frame("The outcome").index, name=sample.outcome.name)
 
-    def wrap(self, params: Any, cov: Any, *, df: float = np.inf, name: str = "Regression") -> Fit:
+    @property
+    def rows(self) -> np.ndarray:
+        """The analysed rows' positions: ``data.iloc[design.rows]`` matches `reduced`."""
+        part = self._sample.rows("The design matrix")
+        return np.arange(len(part.y)) if part.kept is None else part.kept.copy()
+
+    def wrap(
+        self,
+        params: Any,
+        cov: Any,
+        *,
+        df: float = np.inf,
+        name: str = "Regression",
+        intercept: bool = True,
+        ratio: str | None = None,
+    ) -> Fit:
         """Turn an estimator's result on `reduced` into a `Fit`.
 
         Parameters
         ----------
         params, cov
-            The estimates for the columns of `reduced`, and their covariance.
+            The estimates for the columns of `reduced`, and their covariance. If they are labelled
+            with those columns' names, they are matched by name and other parameters are ignored.
         df
             The degrees of freedom of t tests. By default tests refer to the normal.
         name
-            What tables and reports call the model. The `family` and `link` given to
-            `make_design` say how its estimates are headed and exponentiated.
+            What tables and reports call the model.
+        intercept
+            False for an estimator that has none, and so was run without the first column of
+            `reduced`. The fit then has no means or fitted values.
+        ratio
+            The heading of exponentiated estimates, such as ``"HR"``. By default the `family` and
+            `link` given to `make_design` decide.
+
+        Examples
+        --------
+        >>> import abcreport as ar
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> data = pd.DataFrame({"g": list("aabbbccccc"), "y": [1, 3, 4, 5, 6, 6, 7, 8, 9, 10]})
+        >>> design = ar.make_design("y ~ g", data)
+        >>> x = design.reduced.to_numpy()
+        >>> params, (rss,), *_ = np.linalg.lstsq(x, design.outcome, rcond=None)
+        >>> fit = design.wrap(params, rss / 7 * np.linalg.inv(x.T @ x), df=7)
+        >>> fit.params.round(2).to_dict()
+        {'Intercept': 5.9, 'g[a]': -3.9, 'g[b]': -0.9, 'g[c]': 2.1}
         """
-        sample, design = self._sample, self._design
-        beta, matrix = _as_estimates(params, cov, self._reduced_names)
-        if not df > 0:
-            raise AbcError(f"df={df!r} must be positive. Leave it out for normal tests.")
-        model = replace(
-            describe_model(sample, Family(sample.options.family, sample.options.link_name)),
-            name=name,
-            least_squares=False,
-            method=("Coefficients were estimated by other software on the constrained design.",),
+        sample, design, absent = self._sample, self._design, int(not intercept)
+        beta, matrix = _as_estimates(params, cov, self._reduced_names[absent:])
+        if not (isinstance(df, Real) and df > 0):
+            raise AbcError(f"df={df!r} must be a positive number. Leave it out for normal tests.")
+        if not isinstance(name, str) or not isinstance(ratio, str | None):
+            raise AbcError("name and ratio must be text, such as 'Median regression' and 'HR'.")
+        nobs, rank = sample.census.nobs, design.rank - absent
+        errors = Covariance(np.pad(matrix, (absent, 0)), float(df), "as the estimator gave them")
+        return announce(
+            Result(
+                sample,
+                Estimates(design, np.pad(beta, (absent, 0)), errors),
+                _describe(sample, name, intercept, ratio),
+                {"nobs": nobs, "rank": rank, "df_resid": nobs - rank},
+                partial(_cannot_refit, name),
+                self._doubts,
+            )
         )
-        nobs = sample.census.nobs
-        statistics = {"nobs": nobs, "rank": design.rank, "df_resid": nobs - design.rank}
-        estimates = Estimates(
-            design, beta, Covariance(matrix, float(df), "as the estimator gave them")
-        )
-        return announce(Result(sample, estimates, model, statistics, partial(_cannot_refit, name)))
+
+
+def _describe(sample: Sample, name: str, intercept: bool, ratio: str | None) -> Model:
+    family = Family(sample.options.family, sample.options.link_name)
+    model = replace(
+        describe_model(sample, family),
+        name=name,
+        has_intercept=bool(intercept),
+        least_squares=False,
+        method=("Coefficients were estimated by other software on the constrained design.",),
+        function=None,
+    )
+    if ratio and ratio != model.ratio:
+        words = _RATIOS.get(ratio, ratio.lower())
+        difference = f"Log {ratio if ratio.isupper() else words}"
+        # The family does not describe this model, so its fitted means would be wrong.
+        model = replace(model, ratio=ratio, ratio_name=words, difference=difference, response=None)
+    return model if intercept else replace(model, response=None)
 
 
 def _as_estimates(params: Any, cov: Any, names: list[str]) -> tuple[np.ndarray, np.ndarray]:
-    if isinstance(params, pd.Series) and sorted(map(str, params.index)) == sorted(names):
-        order = params.index.get_indexer(names)
-        labelled = isinstance(cov, pd.DataFrame) and set(cov.index) == set(cov.columns) == set(
-            names
-        )
-        if labelled:
-            cov = cov.loc[names, names]
-        elif np.shape(cov) == (len(names), len(names)):
+    if (order := _positions(getattr(params, "index", None), names)) is not None:
+        if "Intercept" in params.index and "Intercept" not in names:
+            raise AbcError("These estimates have an intercept. Leave out intercept=False.")
+        if np.shape(cov) == (len(params), len(params)) and not _labelled(cov, names):
             cov = np.asarray(cov)[np.ix_(order, order)]
         params = params.iloc[order]
-    beta, matrix = np.array(params, dtype=float), np.array(cov, dtype=float)
+    if _labelled(cov, names):
+        cov = cov.loc[names, names]
+    try:
+        beta, matrix = np.array(params, dtype=float), np.array(cov, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise AbcError(
+            "wrap needs arrays of numbers, such as wrap(result.params, result.cov_params())."
+        ) from error
     if beta.shape != (len(names),) or matrix.shape != (len(names), len(names)):
         raise AbcError(
             f"wrap needs {len(names)} estimates, one for each column of .reduced, and their square "
-            f"covariance; these have shapes {beta.shape} and {matrix.shape}. Fit on .reduced with no "
-            "added intercept, and leave out any further parameters of the estimator."
+            f"covariance; these have shapes {beta.shape} and {matrix.shape}. Fit on .reduced with "
+            "no added intercept, and leave out any further parameters of the estimator. If it has "
+            "no intercept, drop the first column and pass intercept=False."
         )
     if not (np.isfinite(beta).all() and np.isfinite(matrix).all()):
         raise AbcError(
-            "The estimates or their covariance are not all finite. Check that the estimator converged."
+            "The estimates or their covariance are not all finite. Check that the estimator "
+            "converged."
         )
-    scale = np.sqrt(np.abs(np.diag(matrix))) + 1e-300
+    scale = np.sqrt(np.abs(np.diag(matrix)))
+    scale[scale == 0] = 1
     scaled = matrix / scale / scale[:, None]
-    if not np.allclose(scaled, scaled.T, atol=1e-6) or np.linalg.eigvalsh(scaled)[0] < -1e-6:
+    if not np.allclose(scaled, scaled.T, atol=1e-6) or (np.linalg.eigvalsh(scaled) < -1e-6).any():
         raise AbcError(
             "cov is not symmetric and positive semi-definite. Pass the covariance of params."
         )
     return beta, matrix
+
+
+def _positions(labels: Any, names: list[str]) -> np.ndarray | None:
+    """Where each of `names` is among an estimator's labels, if all are there."""
+    if isinstance(labels, pd.Index) and labels.is_unique and set(names) <= set(labels):
+        return np.asarray(labels.get_indexer(names))
+    return None
+
+
+def _labelled(cov: Any, names: list[str]) -> bool:
+    return isinstance(cov, pd.DataFrame) and all(
+        _positions(labels, names) is not None for labels in cov.axes
+    )
 
 
 def _cannot_refit(name: str, sample: Sample, design: Design) -> NoReturn:
@@ -168,5 +250,4 @@ def make_design(formula: str, data: Any, **options: Any) -> ModelDesign:
     allowed = [name for name in OPTION_NAMES if name not in ("vcov", "cluster")]
     sample = prepare(formula, data, make_options(options, caller="make_design", allowed=allowed))
     design = make_layout(sample)
-    check_design(sample, design)
-    return ModelDesign(sample, design)
+    return ModelDesign(sample, design, check_design(sample, design))

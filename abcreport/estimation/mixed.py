@@ -1,0 +1,153 @@
+"""A linear model with random intercepts, by REML in statsmodels' MixedLM.
+
+MixedLM's stopping rule leaves the variance ratio loose in its third digit, and it breaks down at a
+ratio of zero. Its covariance also allows for the estimated variances, which lme4's does not. With
+one random intercept the REML score has a closed form in the groups' means, so MixedLM is started
+at that score's root, and the covariance is that of generalised least squares there.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from abcreport.design.layout import Design
+from abcreport.design.sample import Sample
+from abcreport.errors import AbcError
+from abcreport.estimation import backend
+from abcreport.estimation.identification import check_design
+from abcreport.estimation.least_squares import invert_upper
+from abcreport.estimation.sandwich import sum_by
+from abcreport.estimation.solution import Solution
+
+# The ratios, of the variance between groups to that within, among which maxima are sought.
+_RATIOS = 10.0 ** np.arange(-9, 10)
+
+
+@dataclass(frozen=True)
+class MixedSolution:
+    """Fixed effects, whose `root` includes the residual SD, and the two variances."""
+
+    solution: Solution
+    between: float
+    within: float
+
+
+@dataclass(frozen=True)
+class _Profile:
+    """The columns ``[x, y]`` as their groups' means and the QR factor of what those leave."""
+
+    sizes: np.ndarray
+    means: np.ndarray
+    within: np.ndarray
+
+    @property
+    def df(self) -> int:
+        return int(self.sizes.sum()) - self.means.shape[1] + 1
+
+    def precisions(self, ratio: float) -> np.ndarray:
+        return self.sizes / (1 + self.sizes * ratio)
+
+    def triangle(self, ratio: float) -> np.ndarray:
+        """R of generalised least squares."""
+        between = self.means * np.sqrt(self.precisions(ratio))[:, None]
+        return np.linalg.qr(np.vstack([self.within, between]), mode="r")
+
+    def criterion(self, ratio: float) -> float:
+        """Minus twice the restricted log-likelihood, less a constant."""
+        logs = 2 * np.log(np.abs(np.diag(self.triangle(ratio))))
+        return float(self.df * logs[-1] + logs[:-1].sum() + np.log1p(self.sizes * ratio).sum())
+
+    def slope(self, ratio: float) -> float:
+        """The derivative of `criterion`."""
+        weights = self.precisions(ratio)
+        squares = weights**2 @ (self.means @ invert_upper(self.triangle(ratio))) ** 2
+        return float(weights.sum() - squares[:-1].sum() - self.df * squares[-1])
+
+
+def solve_mixed(sample: Sample, design: Design, groups: np.ndarray, name: str) -> MixedSolution:
+    """Maximise the restricted likelihood. `groups` numbers the ids in the column `name`."""
+    module = backend.statsmodels("regression.mixed_linear_model")
+    warnings = check_design(sample, design)
+    part, whitener = sample.rows("A mixed model"), backend.whitener(sample, design)
+    x = backend.dense_rows(sample, design) @ whitener
+    outcome = part.y if part.offset is None else part.y - part.offset
+    # Least squares is taken out first, so that the solver sees neither the units nor the mean.
+    plain = x.T @ outcome
+    y = outcome - x @ plain
+    unit = y.std()
+    if unit <= 1e-12 * np.abs(outcome).max():
+        raise AbcError(
+            f"The model fits {sample.outcome.name!r} exactly, which leaves no variance to divide. "
+            "Check that no predictor was computed from the outcome."
+        )
+    profile = _profile(np.column_stack([x, y / unit]), groups, name)
+    ratio = _best_ratio(profile, sample.outcome.name, name)
+    r = profile.triangle(ratio)
+    root, scale = invert_upper(r[:-1, :-1]), r[-1, -1] ** 2 / profile.df
+    step, converged = root @ r[:-1, -1], True
+    if ratio:
+        start = module.MixedLMParams.from_components(np.zeros(len(step)), np.array([[ratio]]))
+        try:
+            with backend.quietly():
+                fitted = module.MixedLM(y / unit, x, groups).fit(start, reml=True, method="bfgs")
+            moved = np.linalg.norm(r[:-1, :-1] @ (fitted.fe_params - step)) / np.sqrt(scale)
+            step, converged = fitted.fe_params, fitted.converged and moved < 1e-4
+        except np.linalg.LinAlgError:
+            converged = False
+    else:
+        warnings += (
+            f"The variance between the groups of {name!r} is estimated at zero, on the boundary: "
+            "they differ no more than chance would make them. The estimates and standard errors "
+            "are then those of ordinary least squares, with no allowance for clustering. For "
+            "errors that make one, use cluster= in fit, or fit_gee.",
+        )
+    within = scale * unit**2
+    solution = Solution(
+        whitener @ (plain + unit * step),
+        whitener @ root * np.sqrt(within),
+        np.nan,
+        np.nan,
+        warnings=warnings,
+    )
+    if not converged:
+        reason = f"REML found no stable variance for {name!r}. Use cluster= in fit, or fit_gee"
+        solution = backend.unconverged(solution, reason)
+    return MixedSolution(solution, ratio * within, within)
+
+
+def _profile(columns: np.ndarray, groups: np.ndarray, name: str) -> _Profile:
+    sizes = np.bincount(groups)
+    means = sum_by(groups, columns)[1] / sizes[:, None]
+    within = np.linalg.qr(columns - means[groups], mode="r")
+    varying = np.linalg.matrix_rank(within[:, :-1], tol=1e-8)
+    if len(sizes) <= columns.shape[1] - 1 - varying:
+        raise AbcError(
+            f"The formula's terms already tell all {len(sizes):,} groups of {name!r} apart, so "
+            "their variance cannot be estimated. Take the groups, or variables that are constant "
+            "within them, out of the formula."
+        )
+    if len(groups) - len(sizes) <= varying:
+        raise AbcError(
+            f"The {len(sizes):,} groups of {name!r} have only {len(groups):,} rows, too few to "
+            "tell the variance within groups from that between them. Check the column, or use fit."
+        )
+    return _Profile(sizes, means, within)
+
+
+def _best_ratio(profile: _Profile, outcome: str, name: str) -> float:
+    from scipy import optimize
+
+    slopes = [profile.slope(ratio) for ratio in _RATIOS]
+    if not slopes[-1] > 0:
+        raise AbcError(
+            f"The outcome {outcome!r} has no residual variance within the groups of {name!r}, so "
+            "the variance is on the boundary. Keep one row for each group and use fit."
+        )
+    minima = [0.0] if slopes[0] >= 0 else []
+    for (low, falling), (high, rising) in pairwise(zip(_RATIOS, slopes, strict=True)):
+        if falling < 0 <= rising:
+            minima.append(optimize.brentq(profile.slope, low, high, xtol=1e-11 * low))
+    return min(minima, key=profile.criterion)

@@ -1,0 +1,141 @@
+"""The Cox model, from a sample and a design to a result."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from abcreport.design.follow_up import Cohort, FollowUp, follow
+from abcreport.design.layout import Design
+from abcreport.design.options import Options, as_names
+from abcreport.design.options import _check_column as check_column
+from abcreport.design.sample import Sample, prepare
+from abcreport.errors import AbcError, listing
+from abcreport.estimation import backend
+from abcreport.estimation.cox import cox_covariance, solve_cox
+from abcreport.estimation.families import Family
+from abcreport.estimation.risk_sets import RiskSets, find_risk_sets
+from abcreport.inference.estimates import Estimates
+from abcreport.inference.estimators import DESIGN_OPTIONS
+from abcreport.inference.regression import collapsed_errors
+from abcreport.inference.result import Model, Result
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cox:
+    """The estimator of `fit_cox`, with the arguments that are its own."""
+
+    function: ClassVar[str] = "fit_cox"
+    allowed: ClassVar[tuple[str, ...]] = (*DESIGN_OPTIONS, "vcov", "cluster")
+
+    event: str | None = None
+    event_value: Any = None
+    strata: Any = None
+    entry: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.event is None:
+            raise AbcError(
+                "A Cox model needs the column that says which rows end in an event, as in "
+                "event='died'."
+            )
+        check_column("event", self.event)
+        check_column("entry", self.entry)
+        if not isinstance(self.strata, list | tuple):
+            check_column("strata", self.strata)
+        if np.ndim(self.event_value):
+            raise AbcError("event_value must be one value. To join several, make a 0/1 column.")
+        backend.statsmodels("duration.hazard_regression")
+
+    @property
+    def layers(self) -> tuple[str, ...]:
+        """The columns whose combinations are the strata."""
+        return () if self.strata is None else as_names("strata", self.strata)
+
+    def prepare(self, formula: str, data: Any, options: Options) -> Cohort:
+        """Read the rows, their times and their events."""
+        if isinstance(formula, str) and re.search(r"(?<![\w`])(Surv|strata|cluster)\(", formula):
+            raise AbcError(
+                "The formula of a Cox model has the time alone on its left, and the rest go in "
+                "options: fit_cox('time ~ age + race', data, event='died', strata='site', "
+                "entry='start', cluster='family')."
+            )
+        if options.vcov not in (None, "classical", "HC0"):
+            raise AbcError(f"vcov={options.vcov!r} does not apply to a Cox model. Use 'HC0'.")
+        follow_up = FollowUp(str(self.event), self.event_value, self.entry)
+        required = [name for name in (self.event, self.entry, *self.layers) if name]
+        return follow(prepare(formula, data, options, required=required), follow_up)
+
+    def risk_sets(self, cohort: Cohort) -> RiskSets:
+        """The risk sets of a cohort, made once for every model over its variables."""
+        if "risk_sets" not in cohort.cache:
+            stratum = self._stratum(cohort)
+            cohort.cache["risk_sets"] = find_risk_sets(
+                cohort.exit, cohort.entry, cohort.events, stratum
+            )
+        sets: RiskSets = cohort.cache["risk_sets"]
+        return sets
+
+    def _stratum(self, cohort: Cohort) -> np.ndarray:
+        stratum = np.zeros(len(cohort.events), np.int64)
+        for name in self.layers:
+            codes = backend.group_codes(cohort, name)
+            stratum = np.unique(stratum * (codes.max() + 1) + codes, return_inverse=True)[1]
+        return stratum
+
+    def __call__(self, sample: Sample, design: Design) -> Result:
+        assert isinstance(sample, Cohort)
+        if design.rank == 1:
+            raise AbcError("A Cox model has no intercept, so it needs a predictor. Add one.")
+        found = solve_cox(sample, design, self.risk_sets(sample))
+        solution, errors = found.solution, cox_covariance(sample, found)
+        estimates = Estimates(
+            design, solution.beta, errors, solution.divergence, solution.converged
+        )
+        nobs, rank, events = sample.census.nobs, design.rank - 1, int(sample.events.sum())
+        statistics = {
+            "nobs": nobs,
+            "rank": rank,
+            "df_resid": nobs - rank,
+            "events": events,
+            "person_time": float(sample.census.totals["person_time"].sum()),
+        }
+        if solution.converged:
+            statistics["log_likelihood"] = -solution.deviance / 2
+            statistics["aic"] = solution.deviance + 2 * rank
+            statistics["bic"] = solution.deviance + np.log(events) * rank
+        doubts = (*solution.warnings, *errors.warnings, *collapsed_errors(estimates))
+        return Result(sample, estimates, self._describe(sample), statistics, self, doubts)
+
+    def _describe(self, cohort: Cohort) -> Model:
+        label = cohort.labels.variable
+        time = f"The time scale was {label(cohort.recipe.formula.outcome.name)}"
+        facts = [
+            f"{time}, with delayed entry at {label(self.entry)}." if self.entry else f"{time}."
+        ]
+        if self.layers:
+            layers = listing(map(label, self.layers), quote=False)
+            facts.append(
+                f"The baseline hazard was stratified by {layers} "
+                f"({self._stratum(cohort).max() + 1:,} strata)."
+            )
+        return Model(
+            name="Cox proportional hazards regression",
+            family=Family("cox", "log"),
+            ratio="HR",
+            ratio_name="hazard ratio",
+            difference="Log HR",
+            response=None,
+            has_intercept=False,
+            method=(
+                "Coefficients were estimated by maximum partial likelihood, with Efron's method "
+                "for tied event times.",
+                *facts,
+            ),
+            notes=tuple(facts),
+            function=self.function,
+            arguments={name: value for name, value in vars(self).items() if value is not None},
+        )
