@@ -48,7 +48,7 @@ class Chart(altair.TopLevelMixin):
     @property
     def alt(self) -> str:
         """What the chart shows, for a reader who cannot see it."""
-        description = self["description"]  # type: ignore[index]
+        description = self["description"]
         return description if isinstance(description, str) else "A chart."
 
     def to_dict(self, *args: Any, **options: Any) -> Spec:
@@ -161,27 +161,27 @@ class Chart(altair.TopLevelMixin):
 _APART: dict[str, Any] = dict.fromkeys(("color", "shape", "size"), "independent")
 
 
-class SingleChart(Chart, altair.Chart):  # type: ignore[misc]
+class SingleChart(Chart, altair.Chart):
     """One mark."""
 
 
-class LayerChart(Chart, altair.LayerChart):  # type: ignore[misc]
+class LayerChart(Chart, altair.LayerChart):
     """Marks over one another."""
 
 
-class HConcatChart(Chart, altair.HConcatChart):  # type: ignore[misc]
+class HConcatChart(Chart, altair.HConcatChart):
     """Panels side by side."""
 
 
-class VConcatChart(Chart, altair.VConcatChart):  # type: ignore[misc]
+class VConcatChart(Chart, altair.VConcatChart):
     """Panels one below another."""
 
 
-class ConcatChart(Chart, altair.ConcatChart):  # type: ignore[misc]
+class ConcatChart(Chart, altair.ConcatChart):
     """Panels that wrap."""
 
 
-class FacetChart(Chart, altair.FacetChart):  # type: ignore[misc]
+class FacetChart(Chart, altair.FacetChart):
     """A panel for each value of a field."""
 
 

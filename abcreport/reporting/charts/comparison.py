@@ -18,11 +18,11 @@ from abcreport.reporting.charts.dots import Dot, Line, Section, dot_spec
 from abcreport.reporting.charts.forest import by_units, choose_terms, effect_axis
 
 # The fits of each panel, by the name of their series.
-Panels = Mapping[str, Mapping[str, Result]]
+Panels = Mapping[str, Mapping[str, Sequence[Result]]]
 
 
 def comparison_chart(
-    results: Mapping[str, Result],
+    results: Mapping[str, Result | tuple[Result, ...]],
     *,
     terms: str | Sequence[str] | None = None,
     level: float = 0.95,
@@ -33,15 +33,14 @@ def comparison_chart(
     """The main effects, or other `terms`, of several fits.
 
     Fits that differ in outcome, measure of effect or scaling are set in panels of their own.
+    A tuple of fits, such as the crude model of each variable, is drawn as one series.
     """
-    kinds = {
-        (r.sample.outcome.name, r.sample.outcome.event, r.model.ratio, r.model.family.link)
-        + (r.sample.options.scale,)
-        for r in results.values()
-    }
-    panels = {"": results} if len(kinds) == 1 else {name: {"": r} for name, r in results.items()}
+    series = {name: fits if isinstance(fits, tuple) else (fits,) for name, fits in results.items()}
+    alike = len({_units(fits[0]) for fits in series.values()}) == 1
+    panels = {"": series} if alike else {name: {"": fits} for name, fits in series.items()}
     subject = "Main effects" if terms in (None, "main") else "Coefficients"
-    outcomes = listing(dict.fromkeys(map(wording.outcome_label, results.values())), quote=False)
+    names = dict.fromkeys(wording.outcome_label(fits[0]) for fits in series.values())
+    outcomes = listing(names, quote=False)
     return panels_chart(
         panels,
         title=f"{subject} on {outcomes}, by model" if title is None else title,
@@ -50,6 +49,11 @@ def comparison_chart(
         exponentiate=exponentiate,
         width=width if len(panels) == 1 else min(width, 240),
     )
+
+
+def _units(result: Result) -> tuple[Any, ...]:
+    outcome, model = result.sample.outcome, result.model
+    return outcome.name, outcome.event, model.ratio, model.family.link, result.sample.options.scale
 
 
 def invariance_chart(
@@ -63,7 +67,7 @@ def invariance_chart(
 ) -> Chart:
     """The main effects with and without the modifiers."""
     return panels_chart(
-        {"": {"Main-only": invariance.main_only, "With modifiers": invariance.modified}},
+        {"": {"Main-only": [invariance.main_only], "With modifiers": [invariance.modified]}},
         title="Main effects with and without the modifiers" if title is None else title,
         subtitle=" ".join(invariance.sentences()[:1]),
         terms=terms,
@@ -114,7 +118,7 @@ def codings_chart(
         "Abundance-based constraints": ("abc", exposures),
         "Reference coding": ("reference", {**design.reference, **(reference or {})}),
     }
-    panels: dict[str, dict[str, Result]] = {name: {} for name in codings}
+    panels: dict[str, dict[str, list[Result]]] = {name: {} for name in codings}
     notes = []
     for name, model in models.items():
         try:
@@ -125,7 +129,7 @@ def codings_chart(
             notes.append(f"The model {name.lower()} is left out. {error}")
         else:
             for panel, fit in zip(panels.values(), fits, strict=True):
-                panel[name] = fit
+                panel[name] = [fit]
     outcome = wording.outcome_label(result)
     return panels_chart(
         panels,
@@ -150,15 +154,15 @@ def panels_chart(
     notes: Sequence[str] = (),
 ) -> Chart:
     """A row for each coefficient that any fit has, and in it a dot for each of those fits."""
-    results = [result for fits in panels.values() for result in fits.values()]
-    firsts = [next(iter(fits.values())) for fits in panels.values()]
+    results = [result for fits in panels.values() for same in fits.values() for result in same]
+    firsts = [next(iter(fits.values()))[0] for fits in panels.values()]
     ratios = [wording.use_ratio(result.model.ratio, exponentiate) for result in firsts]
     found: dict[frozenset[str], dict[Any, tuple[str, list[Dot]]]] = {}
     names: dict[frozenset[str], str] = {}
     chosen = choose_terms((t for r in results for t in r.design.terms), terms or "main")
     wanted = {frozenset(term.variables) for term in chosen}
     for panel, fits in enumerate(panels.values()):
-        for series, result in fits.items():
+        for series, result in ((name, r) for name, same in fits.items() for r in same):
             frame = result.tidy(level=level, exponentiate=ratios[panel])
             for c in result.design.coefficients:
                 if (key := frozenset(c.term.variables)) in wanted:

@@ -154,7 +154,7 @@ class _Layout:
         alike = [d for line in section.lines for d in line.dots if section.axes[d.panel] == axis]
         x = _x_encoding(axis, alike, self.width)
         low, high = x["scale"]["domain"]
-        rows = [
+        rows: list[dict[str, Any]] = [
             {
                 "label": line.label,
                 "series": dot.series,

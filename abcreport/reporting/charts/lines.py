@@ -83,8 +83,8 @@ def lines_chart(
     return finish(
         _spec(frame, groups, across, y, legend, size, apart=apart),
         title=name if title is None else title,
-        subtitle=f"Standardised to all analysed rows, with pointwise {wording.interval_name(level)}s."
-        f" Each line spans the middle {1 - 2 * _TAIL:.0%} of its group.",
+        subtitle=f"Standardised to all analysed rows, with pointwise {wording.interval_name(level)}"
+        f"s. Each line spans about the middle {1 - 2 * _TAIL:.0%} of its group.",
         notes=notes,
         alt=f"Line chart with confidence bands. {name}: {wording.spoken(ends)}.",
         wrap=110,

@@ -54,8 +54,8 @@ def residual_chart(
     legend = wording.variables_label(result, names)
     outside = int(((frame["conf_low"] > 0) | (frame["conf_high"] < 0)).sum())
     summary = (
-        f"Of {len(frame)} bins, {outside} have a {wording.interval_name(level)} that excludes zero; a model that "
-        f"fits would give about {(1 - level) * len(frame):.1f}."
+        f"Of {len(frame)} bins, {outside} have a {wording.interval_name(level)} that excludes "
+        f"zero; a model that fits would give about {(1 - level) * len(frame):.1f}."
     )
     if result.sample.options.unit_columns:
         summary += " The intervals treat rows as independent."

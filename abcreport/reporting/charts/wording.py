@@ -73,7 +73,7 @@ def coding_sentence(result: Result) -> str:
     if not any(term.groups for term in design.terms):
         return ""
     sentence = {
-        "abc": "Each group is compared with the average of all groups, weighted by the shares shown.",
+        "abc": "Each group is compared with the average of all, weighted by the shares shown.",
         "reference": "Each group is compared with its reference level.",
         "sum": "Each group is compared with the unweighted average of the groups.",
     }.get(design.coding, "")

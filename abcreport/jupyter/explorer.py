@@ -1,0 +1,311 @@
+"""The explorer widget."""
+
+from __future__ import annotations
+
+import secrets
+import warnings
+from collections.abc import Callable
+from functools import cache, partial
+from html import escape
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import ipywidgets as widgets
+import traitlets
+
+from abcreport.api.results import Fit
+from abcreport.document import Table
+from abcreport.document.writers.html import NO_MATHS
+from abcreport.errors import AbcError, check_choice, warn
+from abcreport.jupyter.controls import Grid, Settings, button, styled, watched
+from abcreport.jupyter.session import Session
+from abcreport.jupyter.views import VIEWS, View, code_of, foci, make_view
+
+_KEPT = "The last model that could be fitted is still shown."
+
+
+@cache
+def _stylesheet() -> str:
+    return resources.files(__package__).joinpath("explorer.css").read_text(encoding="utf-8")
+
+
+class Explorer(widgets.VBox):
+    """Tick interactions and watch the estimates respond. `abcreport.explore` makes one.
+
+    Attributes
+    ----------
+    selected
+        The interactions in the model, such as ``["age:race"]``. Assign a list to change them.
+        If that model cannot be fitted, a warning says why and nothing changes.
+    """
+
+    selected = traitlets.List()
+
+    def __init__(self, session: Session) -> None:
+        self._session, self._busy, self._error = session, True, ""
+        self._fit = Fit(session.result)
+        self._snapshots: list[Any] = []
+        self._may_replace: set[Path] = set()
+        self._mark = f"abc-saved-{secrets.token_hex(4)}"
+        self._grid = Grid(session, self._act, self._run_lasso)
+        self._settings = Settings(session, self._act)
+        self._tabs = watched(widgets.ToggleButtons(options=VIEWS), self._act, lambda _: None)
+        self._focus = watched(widgets.Dropdown(description="Effect of"), self._act, lambda _: None)
+        self._pins = styled(widgets.Box(), "row")
+        self._status, self._message, self._chart, self._table = (widgets.HTML() for _ in range(4))
+        self._file = widgets.Text("table.docx", description="File")
+        self._file.tooltip = "End it with .docx, .html, .tex, .md, .csv, .xlsx or .txt"
+        super().__init__(self._lay_out())
+        for name in ("abc-explorer", *NO_MATHS.split()):
+            self.add_class(name)
+        self._refuse(session.refusal and f"{session.refusal} The main-only model is shown.")
+        self._show()
+        self._busy = False
+
+    @property
+    def fit(self) -> Fit:
+        """The current fit."""
+        if self._fit._result is not self._session.result:
+            self._fit = Fit(self._session.result)
+        return self._fit
+
+    @property
+    def formula(self) -> str:
+        """The current formula, with every term written out."""
+        return self._session.result.design.formula.text
+
+    @property
+    def code(self) -> str:
+        """Python that reproduces the current fit, as `fit`, and its table."""
+        return code_of(self._session)
+
+    @property
+    def error(self) -> str | None:
+        """Why the last request was refused, or None if it was not."""
+        return self._error or None
+
+    @property
+    def models_viewed(self) -> int:
+        """How many different sets of interactions have been shown."""
+        return len(self._session.viewed)
+
+    @property
+    def pinned(self) -> dict[str, Fit]:
+        """The pinned fits by name, as `abcreport.compare` takes them."""
+        return {name: Fit(result) for name, result in self._session.pins.items()}
+
+    @property
+    def coding(self) -> str:
+        """``"abc"``, ``"reference"`` or ``"sum"``. Assign one to change it."""
+        return self._session.choice.coding
+
+    @coding.setter
+    def coding(self, coding: str) -> None:
+        check_choice("coding", coding, ("abc", "reference", "sum"))
+        self._request(partial(self._settings.set_coding, coding))
+
+    @property
+    def view(self) -> str:
+        """The name of the visible view, such as ``"Joint tests"``. Assign one to show it."""
+        return self._tabs.value
+
+    @view.setter
+    def view(self, name: str) -> None:
+        check_choice("view", name, VIEWS)
+        self._tabs.value = name
+
+    def pin(self, name: str | None = None) -> str:
+        """Keep the current model for comparison, and return its name."""
+        name = self._session.pin(name)
+        self._act(lambda: None)
+        return name
+
+    def table(self) -> Table:
+        """The table of the visible view or, if that has none, the coefficient table."""
+        table = self._drawn.table or make_view(self._session, "Coefficients").table
+        assert table is not None
+        return table
+
+    def _lay_out(self) -> list[Any]:
+        # The saved table is hidden only by this rule, which exists only while the widget does.
+        saved = f".{self._mark}, .jp-OutputArea-child:has(.{self._mark})"
+        hiding = f"{saved} {{ display: none !important; }}"
+        sheet = styled(widgets.HTML(f"<style>{_stylesheet()}{hiding}</style>"), "sheet")
+        side = widgets.Box([self._grid.widget, self._settings.widget])
+        page = widgets.VBox([self._focus, self._pins, self._chart, self._table])
+        actions = [
+            button("Pin this model", self._act, self._pin, "Keep it for the Pinned view"),
+            styled(self._file, "file"),
+            button("Save table", self._act, self._save, "Save the table shown, in the file named"),
+        ]
+        main = [styled(self._tabs, "tabs"), styled(self._status, "status"), self._message]
+        main += [styled(page, "page"), styled(widgets.Box(actions), "row", "actions")]
+        columns = [styled(side, "side"), styled(widgets.VBox(main), "main")]
+        return [sheet, styled(widgets.Box(columns), "columns")]
+
+    @traitlets.validate("selected")
+    def _select(self, proposal: Any) -> list[str]:
+        session = self._session
+        if not self._busy:
+            self._request(partial(session.tick, session.menu.read(proposal["value"])))
+        return self._names()
+
+    def _names(self) -> list[str]:
+        session = self._session
+        return [":".join(term) for term in session.menu.ordered(session.choice.interactions)]
+
+    def _request(self, change: Callable[[], Any]) -> None:
+        """A change made from code, whose author may not be looking at the widget."""
+        self._act(change)
+        if self._error:
+            warn(self._error)
+
+    def _act(self, change: Callable[[], Any]) -> None:
+        # Bringing the controls into line fires their observers, which must then do nothing.
+        if self._busy:
+            return
+        self._busy = True
+        try:
+            self._refuse("")
+            try:
+                change()
+            except Exception as error:  # one raised in a callback would never be seen
+                kept = not isinstance(error, _Unsaved)
+                self._refuse(f"{_reason(error)} {_KEPT * kept}".strip())
+            self._show()
+        finally:
+            self._busy = False
+
+    def _say(self, words: str, kind: str = "news") -> None:
+        role = "alert" if kind == "error" else "status"
+        box = f'<div class="abc-message abc-{kind}" role="{role}">{escape(words)}</div>'
+        self._message.value = box if words else ""
+
+    def _refuse(self, reason: str) -> None:
+        self._error = reason
+        self._say(reason, "error")
+
+    def _show(self) -> None:
+        self._grid.show()
+        self._settings.show()
+        self._show_view_controls()
+        try:
+            self._drawn = make_view(self._session, self.view, self._focus.value)
+        except Exception as error:
+            self._drawn = View(hint=_reason(error))
+        view = self._drawn
+        table = view.table.to_html() if view.table else ""
+        code = f'<pre class="abc-code">{escape(self.code)}</pre>' if self.view == "Code" else ""
+        self._table.value = table + code
+        self._status.value = self._status_line()
+        self._chart.value = _above(view)
+        for snapshot in self._snapshots:
+            snapshot.update(self._snapshot(table), raw=True)
+        self.selected = self._names()
+
+    def _show_view_controls(self) -> None:
+        options = [(label, focus) for focus, label in foci(self._session).items()]
+        if list(self._focus.options) != options:
+            kept = [focus for _, focus in options if focus == self._focus.value]
+            with self._focus.hold_sync():
+                self._focus.options = options
+                self._focus.value = next(iter(kept or [focus for _, focus in options]), None)
+        self._focus.layout.display = None if self.view == "By group" and options else "none"
+        labels = {f"Unpin {name}": name for name in self._session.pins}
+        if [old.description for old in self._pins.children] != list(labels):
+            for old in self._pins.children:
+                old.close()
+            unpin = self._session.unpin
+            self._pins.children = [
+                button(k, self._act, partial(unpin, v)) for k, v in labels.items()
+            ]
+        self._pins.layout.display = None if self.view == "Pinned" and labels else "none"
+
+    def _status_line(self) -> str:
+        session = self._session
+        ticked, viewed = len(session.choice.interactions), self.models_viewed
+        facts = [
+            f"{session.sample.census.nobs:,} rows",
+            f"{session.result.design.rank:,} parameters",
+            f"{viewed:,} model{'s' * (viewed > 1)} viewed",
+        ]
+        lead = "Main-only model"
+        if ticked:
+            lead = f"{ticked} interaction{'s' * (ticked > 1)}"
+            try:
+                shift = session.largest_shift
+            except AbcError:
+                shift = float("nan")
+            if shift == shift:
+                moved = "did not move" if shift < 1e-6 else f"moved by at most {shift:.2f} SE"
+                lead += f": main effects {moved}"
+        return f'<div role="status"><strong>{lead}</strong><span>{" · ".join(facts)}</span></div>'
+
+    def _run_lasso(self) -> None:
+        self._say("Cross-validating the lasso…")
+        self._session.run_lasso()
+        count = len(self._session.choice.interactions)
+        chose = f"The lasso selected {count or 'no'} interaction{'s' * (count != 1)}."
+        self._say(" ".join([chose, *self._session.selection_notes]), "caution")
+
+    def _pin(self) -> None:
+        self._say(f"Pinned as “{self._session.pin()}”. Compare models under Pinned.")
+
+    def _save(self) -> None:
+        try:
+            path = Path(self._file.value.strip()).expanduser().absolute()
+            if path.is_file() and path not in self._may_replace:
+                self._may_replace.add(path)
+                self._say(f"{path.name} exists. Press Save table again to replace it.", "caution")
+                return
+            with warnings.catch_warnings(record=True) as doubts:
+                warnings.simplefilter("always")
+                self.table().save(self._file.value.strip())
+        except Exception as error:
+            raise _Unsaved(_reason(error)) from error
+        self._may_replace.discard(path)
+        self._say(" ".join([f"Saved {path}.", *(str(doubt.message) for doubt in doubts)]))
+
+    def _snapshot(self, html: str = "") -> dict[str, str]:
+        """The table for a reader with no kernel, and for exports of the notebook."""
+        table = self.table()
+        return {
+            "text/html": f'<div class="{self._mark}">{html or table.to_html()}</div>',
+            "text/latex": table._repr_latex_(),
+            "text/plain": table.to_text(),
+        }
+
+    def _ipython_display_(self) -> None:
+        from IPython.display import display
+
+        # Two outputs, since JupyterLab shows no fallback for a widget whose kernel is gone.
+        display(super()._repr_mimebundle_(), raw=True)
+        self._snapshots.append(display(self._snapshot(), raw=True, display_id=True))
+        self._snapshots = [handle for handle in self._snapshots if handle][-4:]
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
+        return {**super()._repr_mimebundle_(**options), "text/html": self.table().to_html()}
+
+    def __repr__(self) -> str:
+        return f"<Explorer: {self.formula}>"
+
+
+class _Unsaved(AbcError):
+    """A refusal that concerns a file, not the model."""
+
+
+def _reason(error: Exception) -> str:
+    if isinstance(error, AbcError):
+        return str(error)
+    return f"Unexpected {type(error).__name__}: {error}."
+
+
+def _above(view: View) -> str:
+    """The hint and the chart, which go above the table."""
+    hints, image = [view.hint], ""
+    try:
+        image = view.chart().to_html(standalone=False) if view.chart else ""
+    except Exception as error:
+        hints.append(_reason(error))
+    return "".join(f'<p class="abc-hint">{escape(hint)}</p>' for hint in hints if hint) + image

@@ -1,0 +1,212 @@
+"""What the explorer knows, apart from its widgets: the rows, the current model and those seen."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from abcreport.design.layout import make_layout
+from abcreport.design.options import make_options
+from abcreport.design.sample import prepare
+from abcreport.document import Style, resolve_style
+from abcreport.errors import AbcError, check_choice, warn
+from abcreport.inference.regression import regress
+from abcreport.inference.result import Result
+from abcreport.inference.tidy import critical_value
+from abcreport.jupyter.choices import Choice, Interactions, Menu
+from abcreport.jupyter.code import Origin, find_origin
+
+ADJUSTMENTS = {"holm": "Holm", "bh": "Benjamini-Hochberg", "bonferroni": "Bonferroni"}
+_KEPT_FITS = 32
+_AFTER_LASSO = (
+    "The lasso's choice of interactions was seen before this model was chosen, so the p-values "
+    "and intervals may be optimistic."
+)
+
+
+@dataclass(frozen=True)
+class Looks:
+    """How the tables are drawn. With `count`, they say how many models were viewed."""
+
+    level: float = 0.95
+    adjust: str | None = None
+    style: str | Style | None = None
+    count: bool = False
+
+    def __post_init__(self) -> None:
+        critical_value(self.level, np.inf)
+        resolve_style(self.style)
+        if self.adjust is not None:
+            check_choice("adjust", self.adjust, tuple(ADJUSTMENTS))
+
+
+class Session:
+    """One sample, and the models fitted to it. `choice` and `result` always agree.
+
+    `names` is the user's namespace, in which the data's name is looked up for the code.
+    `refusal` says why the model first asked for is not the one fitted.
+    """
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        given: Mapping[str, Any],
+        looks: Looks,
+        names: Mapping[str, Any],
+    ) -> None:
+        options = make_options(given, caller="explore")
+        sample = prepare(formula, data, options)
+        passes_often = (options.family, options.link_name) != ("gaussian", "identity")
+        self.sample = sample.holding_blocks() if passes_often else sample
+        self.menu = Menu(sample.recipe.formula, sample.recipe.groups)
+        if not self.menu.pairs:
+            raise AbcError(
+                "explore needs a categorical variable and another predictor, as in 'y ~ x + race'."
+                " If groups are coded as numbers, declare them, as in categorical=['race']."
+            )
+        self.origin: Origin = find_origin(data, given.get("subset"), sample, names)
+        self.looks, self.refusal = looks, ""
+        self.viewed: set[Interactions] = set()
+        self.pins: dict[str, Result] = {}
+        self.lasso: Interactions | None = None
+        self._fits: dict[Any, Result] = {}
+        self._pinned: dict[Any, str] = {}
+        self._pins_made = 0
+
+        levels = make_layout(sample).reference
+        named = {name: level for name, level in levels.items() if name in options.reference}
+        roles = (named, {}) if options.coding == "abc" else ({}, named)
+        start = Choice(self.menu.written, options.coding, *roles)
+        try:
+            self.choose(start)
+        except AbcError as error:
+            if not start.interactions:
+                raise
+            self.choose(replace(start, interactions=frozenset()))
+            self.refusal = str(error)
+            warn(f"The explorer starts from the main-only model. {error}")
+        for message in self.result.warnings:
+            warn(message)
+
+    def fitted(self, choice: Choice) -> Result:
+        """The fit of a model, the same as `ar.fit` would give it."""
+        if choice.key not in self._fits:
+            recipe, options = self.sample.recipe, self.sample.options
+            options = replace(
+                options,
+                modifiers=(),
+                coding=choice.coding,
+                reference=choice.reference,
+                proportions=options.proportions if choice.coding == "abc" else {},
+            )
+            formula = self.menu.formula_of(choice.interactions)
+            # The copy shares the sample's cache, and so its cell factors.
+            sample = replace(self.sample, recipe=replace(recipe, formula=formula, options=options))
+            result = regress(sample, make_layout(sample))
+            if not result.estimates.converged:
+                raise AbcError(" ".join(result.doubts))
+            if len(self._fits) == _KEPT_FITS:
+                del self._fits[next(iter(self._fits))]
+            self._fits[choice.key] = result
+        return self._fits[choice.key]
+
+    def choose(self, choice: Choice) -> None:
+        """Make a model the current one. If it cannot be fitted, nothing changes."""
+        result = self.fitted(choice)
+        self.choice = choice
+        self.viewed.add(choice.interactions)
+        notes = (*result.model.notes, *self.selection_notes)
+        self.result = replace(result, model=replace(result.model, notes=notes))
+
+    def tick(self, interactions: Interactions) -> None:
+        """Choose the model with these interactions, under the current coding."""
+        self.choose(replace(self.choice, interactions=interactions))
+
+    def run_lasso(self) -> None:
+        """Choose the interactions that the cross-validated lasso selects."""
+        from abcreport.inference.penalized import lasso_terms
+
+        everything = self.menu.formula_of(frozenset(self.menu.pairs) | self.menu.written)
+        # Always under ABCs, so that the selection does not depend on a reference group.
+        design = make_layout(
+            self.sample, formula=everything, coding="abc", reference=self.choice.exposures
+        )
+        kept = self.menu.among(term.variables for term in lasso_terms(self.sample, design))
+        selection = self.menu.adding(frozenset(), kept)
+        self.fitted(replace(self.choice, interactions=selection))
+        self.lasso = selection
+        self.tick(selection)
+
+    @property
+    def main_only(self) -> Result:
+        """The model with no interaction ticked, under the current coding."""
+        return self.fitted(replace(self.choice, interactions=frozenset()))
+
+    @property
+    def largest_shift(self) -> float:
+        """How far any main effect is from the main-only model's, in the latter's SEs."""
+        before, now = self.main_only, self.result
+        old, new = before.estimates.coefficients, now.estimates.coefficients
+        moved = dict(zip(now.design.names, new.estimate, strict=True))
+        shifts = [
+            abs(moved[name] - estimate) / error
+            for name, estimate, error in zip(
+                before.design.names, old.estimate, old.std_error, strict=True
+            )
+            if error > 0
+        ][1:]
+        return float(np.fmax.reduce([np.nan, *shifts]))
+
+    @property
+    def selection_notes(self) -> list[str]:
+        """The caution that is due once the lasso has been consulted."""
+        if self.lasso is None:
+            return []
+        from abcreport.inference.penalized import SELECTION_NOTE
+
+        return [SELECTION_NOTE if self.choice.interactions == self.lasso else _AFTER_LASSO]
+
+    @property
+    def notes(self) -> list[str]:
+        """What every table of the current model adds about how it was chosen."""
+        count = len(self.viewed)
+        counted = (
+            f"{count:,} models with different interactions were viewed while exploring these data. "
+            "The p-values and intervals do not allow for that."
+            if count > 1
+            else "No other set of interactions was viewed while exploring these data."
+        )
+        return [*self.selection_notes, *([counted] if self.looks.count else [])]
+
+    def pin(self, name: str | None = None) -> str:
+        """Keep the current model for comparison, and return its name. It is kept only once."""
+        known = self._pinned.get(self.choice.key)
+        if name is not None and not (isinstance(name, str) and name.strip()):
+            raise AbcError(f"A pinned model's name must be text, not {name!r}.")
+        if name is not None and name != known and name in self.pins:
+            raise AbcError(f"Another pinned model is named {name!r}. Choose another name.")
+        name = name or known or self._new_name()
+        self.pins.pop(known or "", None)
+        self.pins[name], self._pinned[self.choice.key] = self.result, name
+        return name
+
+    def unpin(self, name: str) -> None:
+        """Forget a pinned model."""
+        del self.pins[name]
+        self._pinned = {key: other for key, other in self._pinned.items() if other != name}
+
+    def _new_name(self) -> str:
+        menu, chosen, labels = self.menu, self.choice.interactions, self.sample.labels
+        names = {frozenset(menu.pairs): "All pairwise", frozenset(): "Main-only"}
+        names |= {menu.modified_by(g): f"Modified by {labels.variable(g)}" for g in menu.groups}
+        self._pins_made += 1
+        usual = "Lasso" if chosen == self.lasso else f"Model {self._pins_made}"
+        name = names.get(chosen, usual)
+        name += "" if self.choice.coding == "abc" else f", {self.choice.coding} coding"
+        while name in self.pins:
+            name += "′"
+        return name
