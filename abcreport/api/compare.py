@@ -37,9 +37,10 @@ class Comparison(Table):
 
     def plot(self, **options: Any) -> alt.TopLevelMixin:
         """The models' main effects with their intervals; with ``terms="all"``, every term."""
+        from abcreport.api.charts import draw
         from abcreport.reporting.charts.comparison import comparison_chart
 
-        return comparison_chart(self._models, **{**self._scale, **options})
+        return draw(comparison_chart, self._models, {**self._scale, **options})
 
 
 def _comparison(table: Table, models: Mapping[str, Any], scale: Mapping[str, Any]) -> Comparison:
@@ -167,7 +168,8 @@ def _crude_models(formula: Formula) -> list[list[tuple[str, ...]]]:
     sets: list[tuple[set[str], list[tuple[str, ...]]]] = []
     for term in formula.terms:
         if len(term) == 1:
-            columns, terms = set(formula.variables[term[0]].columns), [term]
+            columns = set(formula.variables[term[0]].columns)
+            terms: list[tuple[str, ...]] = [term]
             for other in [entry for entry in sets if entry[0] & columns]:
                 sets.remove(other)
                 columns, terms = columns | other[0], other[1] + terms

@@ -122,7 +122,7 @@ def _check_mapping(labels: Any) -> None:
 
 def _flattened(labels: Mapping[str, Any]) -> dict[str, str]:
     """Labels as `fit` takes them, where a variable may map to its levels' labels, one by one."""
-    flat = {}
+    flat: dict[str, str] = {}
     for key, value in labels.items():
         for item in value if isinstance(value, tuple | list) else [value]:
             if isinstance(item, Mapping):

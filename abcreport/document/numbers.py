@@ -38,7 +38,9 @@ def decimals(number: Number, style: Style) -> int:
         return max(usual, _decimals_to_reach(size, 2.5)) if size > 1e-12 else usual
     if error < 1e-9 * size:
         return usual
-    wanted = max(usual, _decimals_to_reach(error, 0.5 if ratio else 2.5))
+    # A style with few decimals asks for brevity, and gets more only when it must.
+    units = 0.5 if ratio else 2.5 if usual >= 3 else 0.95
+    wanted = max(usual, _decimals_to_reach(error, units))
     if ratio and size > 0:
         # A ratio is never zero, so even the lower limit of a wide interval keeps a digit.
         return max(wanted, _decimals_to_reach(size, 0.95))

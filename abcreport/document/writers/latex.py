@@ -139,7 +139,9 @@ def _note_lines(grid: Grid, width: float) -> int:
 def _is_long(plans: list[Plan], inches: float) -> bool:
     for plan in plans:
         width = max(min(plan.natural, inches * _SMALL), plan.comfortable)
-        if plan.height(width) + _note_lines(plan.grid, inches * _SMALL) > _MOST_FLOAT_LINES:
+        # A wide table is set in smaller type, so more of its lines fit on a page.
+        most = _MOST_FLOAT_LINES * min(max(width / (inches * _SMALL), 1.0), 1.15)
+        if plan.height(width) + _note_lines(plan.grid, width) > most:
             return True
     return False
 

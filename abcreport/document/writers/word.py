@@ -27,6 +27,7 @@ _PORTRAIT, _LANDSCAPE = 468.0, 648.0  # points between one-inch margins
 _SIZES = (10.0, 9.0, 8.0)
 _HALF_SIZES = (9.0, 8.0, 7.5, 7.0, 6.5, 6.0)
 _TWIPS = 20
+_LEADING = 1.2
 
 
 def new_document(title: str) -> Any:
@@ -92,6 +93,8 @@ def _cell(
     frame += f"<w:tcBorders>{borders}</w:tcBorders>" if borders else ""
     frame += '<w:vAlign w:val="bottom"/>' if bottom else ""
     look = '<w:pStyle w:val="TableText"/>' + ("<w:keepNext/>" if keep else "")
+    # An exact height, or an empty cell would be as tall as the style's larger type.
+    look += f'<w:spacing w:line="{round(_LEADING * size * _TWIPS)}" w:lineRule="exact"/>'
     look += f'<w:ind w:{side}="{round(indent * size * _TWIPS)}"/>' if indent > 0.01 else ""
     look += f'<w:jc w:val="{side}"/><w:rPr><w:sz w:val="{round(2 * size)}"/></w:rPr>'
     runs = _run(text, size, bold=bold, colour=colour)
@@ -194,7 +197,9 @@ def _add_halves(document: Any, grid: Grid, room: float) -> float | None:
     def points_tall(size: float) -> float:
         width = min(plan.natural, room / size / 2)
         notes = sum(12 * (1 + ems(note.text) * 7.5 // room) for note in grid.notes)
-        return 1.16 * size * max(replace(plan, grid=half).height(width) for half in halves) + notes
+        return (
+            _LEADING * size * max(replace(plan, grid=half).height(width) for half in halves) + notes
+        )
 
     size = next((size for size in sizes if points_tall(size) < 610), sizes[-1])
     return _append(document, plan, halves, size, room)

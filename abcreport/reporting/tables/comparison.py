@@ -147,12 +147,11 @@ def reading_notes(panels: Mapping[str, Panel], *, shares_shown: bool = True) -> 
     for name, panel in panels.items():
         result, scale = panel.result, panel.scale
         compared = notes.comparison_notes(result, scale, shares_shown=shares_shown)
-        intercept = any(place.section < 0 for place in panel.places.values())
         said[name] = [
             *notes.measure_notes(result, scale),
             *compared,
             *notes.share_notes(result),
-            *notes.unit_notes(result, intercept=intercept),
+            *notes.unit_notes(result),
             *result.model.notes,
         ]
     return by_model(said)

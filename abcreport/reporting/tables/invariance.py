@@ -72,7 +72,7 @@ def sd_table(check: Invariance) -> Table:
     by_column: dict[str, dict[str, Spread]] = {}
     for spread in check.spreads:
         by_column.setdefault(spread.column, {})[spread.modifier] = spread
-    uneven = f"The largest SD is over {SD_RATIO} times the smallest, for at least one variable."
+    uneven = f"Among a modifier's groups, the largest SD is over {SD_RATIO} times the smallest."
     rows = []
     for name, spreads in by_column.items():
         cells: list[Cell] = []

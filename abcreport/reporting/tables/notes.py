@@ -65,21 +65,17 @@ def measure_notes(result: Result, scale: Scale) -> list[str]:
     return []
 
 
-def unit_notes(result: Result, *, intercept: bool = True) -> list[str]:
-    """Where numeric predictors are held, and their units, if either affects a coefficient."""
-    design, options = result.design, result.sample.options
-    if not any(term.measures for term in design.terms):
+def unit_notes(result: Result) -> list[str]:
+    """The origin and the units of numeric predictors."""
+    options = result.sample.options
+    if not any(term.measures for term in result.design.terms):
         return []
-    notes = ["Effects of numeric predictors are per standard deviation."] if options.scale else []
-    crossed = any(term.measures and len(term.variables) > 1 for term in design.terms)
-    subjects = ["the intercept"] * (intercept and result.model.has_intercept) + [
-        "group differences"
-    ] * (crossed and any(term.groups for term in design.terms))
-    if subjects or crossed:
-        where = "their means" if options.center else "zero"
-        subject = " and ".join(subjects) or "main effects"
-        notes.append(f"For {subject}, numeric predictors are at {where}.")
-    return notes
+    origin = (
+        "Numeric predictors are centred at their means."
+        if options.center
+        else "Numeric predictors are not centred, so other terms are at their zero."
+    )
+    return [origin, "Their effects are per standard deviation."] if options.scale else [origin]
 
 
 def share_notes(result: Result) -> list[str]:
