@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 def announce(result: Result) -> Fit:
     """Issue a result's warnings, and hand it to the user."""
     for message in result.warnings:
-        warn(message)
+        if message not in result.sample.read_warnings:
+            warn(message)
     return Fit(result)
 
 

@@ -189,7 +189,7 @@ def check_text_levels(name: str, levels: Sequence[str], *, declarable: bool = Tr
 def _mend(name: Any) -> str:
     return (
         "Replace any such text with a number or a missing value, then convert the column with "
-        f"pd.to_numeric(data[{name!r}])."
+        f"pd.to_numeric(data[{name!r}]); ar.read(path, missing=[...]) makes such codes missing."
     )
 
 

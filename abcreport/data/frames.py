@@ -53,9 +53,9 @@ def take_columns(data: Any, wanted: Sequence[str]) -> pd.DataFrame:
     names = names_of(data)
     require_columns(wanted, names)
     if isinstance(data, pd.DataFrame):
-        position = {name: i for i, name in enumerate(names)}
+        label = dict(zip(names, data.columns, strict=True))
         # Column by column, since taking several columns of one block copies them.
-        columns = {name: data.iloc[:, position[name]] for name in wanted}
+        columns = {name: data[label[name]] for name in wanted}
         return pd.DataFrame(columns, index=data.index, copy=not _COPY_ON_WRITE)
     if library_of(data) == "polars":
         import polars as pl

@@ -20,16 +20,27 @@ _CHUNKED_PARQUET_ROWS = 2_000_000
 
 
 class Source(ABC):
-    """A table of named columns, with the labels and the credit that came with it."""
+    """A table of named columns, with the labels and the credit that came with it.
+
+    `origin` records the call that read it, and `doubts` the warnings of that call, by column.
+    """
 
     columns: list[str]
     labels: Mapping[str, str] = {}
     note: str | None = None
     path: Path | None = None
+    origin: Mapping[str, Any] | None = None
+    doubts: Sequence[tuple[str | None, str]] = ()
 
     def describe_from(self, attrs: Mapping[Any, Any]) -> None:
-        """Take the labels and the note from a frame's `attrs`."""
+        """Take what `read` or `datasets` recorded in a frame's `attrs`, if that is what it holds."""
         labels, note = attrs.get("labels"), attrs.get("note")
+        origin, doubts = attrs.get("source"), attrs.get("warnings")
+        self.origin = origin if isinstance(origin, Mapping) else None
+        if isinstance(doubts, list):
+            self.doubts = [
+                (d[0], d[1]) for d in doubts if isinstance(d, tuple | list) and len(d) == 2
+            ]
         self.labels = dict(labels) if isinstance(labels, Mapping) else {}
         self.note = note if isinstance(note, str) else None
 

@@ -52,7 +52,7 @@ class Survey:
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            _check_column(f"Survey's {name}", value)
+            check_column(f"Survey's {name}", value)
         if not any(vars(self).values()):
             raise AbcError("A Survey needs the column of its weights=, strata= or psu=.")
 
@@ -159,7 +159,8 @@ def as_names(option: str, value: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys(sorted(names) if isinstance(value, set) else names))
 
 
-def _check_column(option: str, value: Any) -> None:
+def check_column(option: str, value: Any) -> None:
+    """Refuse an option's value unless it is None or the name of a column."""
     if value is not None and not (isinstance(value, str) and value):
         raise AbcError(
             f"{option} must be the name of a column, not {type(value).__name__}. Add the values "
@@ -180,7 +181,7 @@ def _check_types(options: Options) -> None:
         if not isinstance(getattr(options, name), bool | np.bool_):
             raise AbcError(f"{name} must be True or False; it applies to all numeric predictors.")
     for name in ("offset", "person_time", "weights", "freq_weights", "cluster"):
-        _check_column(name, getattr(options, name))
+        check_column(name, getattr(options, name))
     if options.survey is not None and not isinstance(options.survey, Survey):
         raise AbcError("survey must be ar.Survey(weights=..., strata=..., psu=...).")
     if np.ndim(options.event):
@@ -207,3 +208,6 @@ def _check_combinations(options: Options) -> None:
         raise AbcError(f"coding={options.coding!r} makes no use of proportions. Leave one out.")
     if options.reference and options.coding not in ("abc", "reference"):
         raise AbcError(f"coding={options.coding!r} has no reference levels. Leave reference out.")
+
+
+_check_column = check_column

@@ -14,7 +14,7 @@ from abcreport.errors import AbcError, listing
 
 COUNTS = ("poisson", "quasipoisson", "negative_binomial")
 
-_YES, _NO = {"1", "true", "yes", "y"}, {"0", "false", "no", "n"}
+YES, NO = {"1", "true", "yes", "y"}, {"0", "false", "no", "n"}
 _MOST_VALUES = 12
 
 
@@ -45,11 +45,11 @@ class Outcome:
 
 def code_outcome(values: Coded | np.ndarray, options: Options) -> tuple[np.ndarray, OutcomeSummary]:
     """Turn complete rows into numbers. `check_outcome` then judges all partitions together."""
-    event = None if options.event is None else _key(level_name(options.event))
+    event = None if options.event is None else event_key(level_name(options.event))
     names: Sequence[str] = ()
     if isinstance(values, Coded):
         hits = [
-            level.casefold() in _YES if event is None else _key(level) == event
+            level.casefold() in YES if event is None else event_key(level) == event
             for level in values.levels
         ]
         seen = np.bincount(values.codes, minlength=len(hits))
@@ -73,7 +73,8 @@ def code_outcome(values: Coded | np.ndarray, options: Options) -> tuple[np.ndarr
     return y, OutcomeSummary(frozenset(names), float(y.min()), float(y.max()), whole)
 
 
-def _key(level: str) -> str:
+def event_key(level: str) -> str:
+    """A level as it is matched with ``event=``, where True is 1 and False is 0."""
     return {"True": "1", "False": "0"}.get(level, level)
 
 
@@ -90,12 +91,14 @@ def check_outcome(
     """Refuse an outcome that the family cannot model, and find the event of a binary one."""
     name, family = variable.name, options.family
     values = sorted(summary.values, key=natural_key)
-    obvious = bool(values) and {value.casefold() for value in values} <= _YES | _NO
-    events = [value for value in values if value.casefold() in _YES]
+    obvious = bool(values) and {value.casefold() for value in values} <= YES | NO
+    events = [value for value in values if value.casefold() in YES]
     if coded and options.event is None:
         check_text_levels(name, values, declarable=False)
     if options.event is not None:
-        events = [value for value in values if _key(value) == _key(level_name(options.event))]
+        events = [
+            value for value in values if event_key(value) == event_key(level_name(options.event))
+        ]
         if len(values) > _MOST_VALUES:
             raise AbcError(
                 f"The outcome {name!r} has more than {_MOST_VALUES} values, so event= does not "

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -33,8 +33,9 @@ class Sample:
     """Rows, what was learned from them, and a way to pass over them again.
 
     `data` is a frame of the used columns, all rows, or else a partitioned source. `note` is the
-    credit that came with the data, and `path` the file that they were read from. `cache` keeps
-    summaries that any model over these rows can share.
+    credit that came with the data, `path` the file that they were read from, and `source` the
+    call that read them. `read_warnings` are those of `warnings` that reading has issued already.
+    `cache` keeps summaries that any model over these rows can share.
     """
 
     recipe: Recipe
@@ -47,6 +48,8 @@ class Sample:
     path: Path | None
     data: pd.DataFrame | Partitioned
     part: Part | None
+    source: Mapping[str, Any] | None = None
+    read_warnings: tuple[str, ...] = ()
     held: tuple[Block, ...] | None = None
     cache: dict[str, Any] = field(default_factory=dict)
 
@@ -118,9 +121,11 @@ class Sample:
         """The same rows with more of their variables taken as categorical."""
         chosen = {*self.recipe.groups, *names}
         groups = tuple(name for name in self.recipe.formula.variables if name in chosen)
-        return _count(
-            replace(self.recipe, groups=groups), self.data, self.labels, self.note, self.path
-        )
+        provenance = {
+            name: getattr(self, name)
+            for name in ("labels", "note", "path", "source", "read_warnings")
+        }
+        return _count(replace(self.recipe, groups=groups), self.data, **provenance)
 
 
 def _fold(summaries: Iterable[T], merge: Callable[[list[T]], T]) -> T | None:
@@ -200,15 +205,24 @@ def prepare(
         formula, options, groups, frozenset(text), coded_outcome, columns, tuple(required)
     )
     rows = source if isinstance(source, Partitioned) else frame
-    return _count(recipe, rows, _labels(formula, source, options), source.note, source.path)
+    return _count(
+        recipe,
+        rows,
+        labels=_labels(formula, source, options),
+        read_warnings=tuple(text for column, text in source.doubts if column in (None, *columns)),
+        note=source.note,
+        path=source.path,
+        source=source.origin,
+    )
 
 
 def _count(
     recipe: Recipe,
     data: pd.DataFrame | Partitioned,
+    *,
     labels: Labels,
-    note: str | None,
-    path: Path | None,
+    read_warnings: tuple[str, ...],
+    **provenance: Any,
 ) -> Sample:
     if isinstance(data, Partitioned):
         part, census = (
@@ -219,7 +233,7 @@ def _count(
         part = extract(recipe, data)
         recipe, census = replace(recipe, bases=part.bases), take_census(part, recipe.options)
     census = census.without_unused_levels()
-    warnings = screen(recipe, census, part)
+    warnings = read_warnings + screen(recipe, census, part)
     outcome = check_outcome(
         recipe.formula.outcome,
         recipe.coded_outcome,
@@ -239,7 +253,18 @@ def _count(
             raise AbcError(
                 f"labels gives two levels of {name!r} one name. To merge groups, recode the column."
             )
-    return Sample(recipe, census, encoding, outcome, labels, warnings, note, path, data, part)
+    return Sample(
+        recipe,
+        census,
+        encoding,
+        outcome,
+        labels,
+        warnings,
+        data=data,
+        part=part,
+        read_warnings=read_warnings,
+        **provenance,
+    )
 
 
 def _check_partitioned(formula: Formula, options: Options) -> None:
