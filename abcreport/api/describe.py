@@ -63,7 +63,7 @@ def describe(
     >>> import abcreport as ar
     >>> table = ar.describe(ar.datasets.nhanes(), by="sex", variables=["age", "smoking"])
     >>> table.to_frame().iloc[1].tolist()
-    ['Age (years), mean (SD)', '51.4 (17.7)', '50.9 (17.6)', '51.9 (17.8)', '0.06']
+    ['Age (years), mean (SD)', '51.4 (17.7)', '51.0 (17.6)', '51.8 (17.8)', '0.05']
     """
     arguments = locals()
     given = {name: arguments[name] for name in _OPTIONS if arguments[name] is not None}

@@ -105,7 +105,7 @@ def of_data(
         "with a missing or zero weight",
         f"with no {labels.variable(by or '')}",
     ]
-    counts = zip((*lost, found.ungrouped), reasons, strict=True)
+    counts = zip((*lost.tolist(), found.ungrouped), reasons, strict=True)
     if dropped := [f"{n:,} row{'s' * (n != 1)} {reason}" for n, reason in counts if n]:
         facts.insert(0, f"Not described: {listing(dropped, quote=False)}.")
     return Characteristics(

@@ -75,7 +75,7 @@ def _variable_rows(
     found, labels = described.found, described.labels
     label = Name(name, labels.variable(name))
     gap = found.difference(name) if smd else 0.0
-    last: list[Cell] = [Number(gap, "statistic") if math.isfinite(gap) else None] if smd else []
+    last: list[Cell] = [Number(gap, "statistic") if math.isfinite(gap) else "–"] if smd else []
     marks = () if math.isfinite(gap) else (_NO_SMD,)
 
     def row(parts: tuple[str | Name, ...], cells: list[Cell], key: str, **how: Any) -> Row:

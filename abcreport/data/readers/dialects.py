@@ -23,6 +23,8 @@ from abcreport.data.readers.layout import (
 from abcreport.data.readers.request import Request
 from abcreport.errors import AbcError
 
+_ONE_DECIMAL = re.compile(r"-?\d+(,\d+)?\s*")
+
 
 @dataclass(frozen=True)
 class Dialect:
@@ -90,6 +92,9 @@ def _lenient_rows(lines: list[str], separator: str) -> list[Row]:
 def _separator(lines: list[str], request: Request) -> str:
     """The character that cuts the most rows into the same number of fields."""
     lines = [line for line in lines[:200] if line.strip()]
+
+    if lines[1:] and "," not in lines[0] and all(map(_ONE_DECIMAL.fullmatch, lines[1:])):
+        return ";"  # A single column with decimal commas.
 
     def agreement(separator: str) -> float:
         counts = [len(row) for row in _lenient_rows(lines, separator)]

@@ -110,7 +110,7 @@ def _header_row(rows: dict[int, Row]) -> int:
     """The first row that has a name for each column in use. Titles and group names have fewer."""
     numbers, cells = list(rows), list(rows.values())
     used = [j for j, column in enumerate(zip(*cells, strict=True)) if any(column)]
-    numeric = _numeric_columns(cells[len(cells) // 2 :])
+    numeric = _numeric_columns(cells[2 * len(cells) // 3 :])
     # R and pandas leave a first column of row names unnamed.
     needed = used[1:] or used
 

@@ -7,6 +7,7 @@ import platform
 from collections.abc import Iterable, Iterator
 from importlib import metadata
 
+from abcreport.design.follow_up import Cohort
 from abcreport.errors import listing
 from abcreport.inference.result import Result
 from abcreport.reporting.report.plan import Settings
@@ -27,7 +28,9 @@ _PACKAGES = ("abcreport", "numpy", "scipy", "pandas", "formulaic", "great-tables
 
 def versions(result: Result) -> dict[str, str]:
     """The software that made the numbers and the pages."""
-    borrowed = ["statsmodels"] if result.model.function in ("fit_mixed", "fit_gee") else []
+    model = result.model
+    wrapped = model.function in ("fit_cox", "fit_mixed", "fit_gee") or "model" in model.arguments
+    borrowed = ["statsmodels"] if wrapped else []
     found = {"Python": platform.python_version()}
     for name in (*_PACKAGES, *borrowed):
         try:
@@ -69,8 +72,8 @@ def _model(result: Result) -> Iterator[str]:
     if options.offset:
         yield f"The model had {_named(result, [options.offset])} as an offset."
     if any(term.measures for term in design.terms):
-        steps = ["centred at their means"] * options.center
-        steps += ["divided by their standard deviations"] * options.scale
+        steps = ["centred at their means"] * bool(options.center)
+        steps += ["divided by their standard deviations"] * bool(options.scale)
         yield f"Numeric predictors were {_all(steps) or 'neither centred nor scaled'}."
     yield from model.method
 
@@ -198,6 +201,8 @@ def _inference(result: Result, settings: Settings) -> Iterator[str]:
         yield f"{intervals} used the t distribution with {covariance.df:,.0f} degrees of freedom."
     if len(result.design.terms) > 1:
         yield "Each term was also tested as a whole with a Wald test."
+    if isinstance(result.sample, Cohort):
+        yield "Proportional hazards were checked by score tests on the Schoenfeld residuals."
     if settings.adjust:
         yield (
             f"P-values of coefficients were adjusted by {_ADJUSTMENTS[settings.adjust]}, as were "

@@ -9,7 +9,7 @@ from __future__ import annotations
 import copy
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from string import Template
@@ -20,12 +20,15 @@ import pandas as pd
 
 from abcreport.data.columns import level_name
 from abcreport.data.readers import column_names
+from abcreport.design.follow_up import Cohort
 from abcreport.design.options import Survey
 from abcreport.document import Style, template_folder
 from abcreport.document.writers.markdown import escape
 from abcreport.errors import AbcError, listing, warn
 from abcreport.inference.invariance import invariance
+from abcreport.inference.proportional_hazards import check_hazards
 from abcreport.inference.result import Result
+from abcreport.reporting.charts.residuals import residual_chart
 from abcreport.reporting.report.methods import CITATION, methods_paragraph, versions
 from abcreport.reporting.report.plan import Settings, questions
 
@@ -48,7 +51,7 @@ class Origin:
 def find_origin(result: Result, data: str | os.PathLike[str] | None) -> Origin:
     """The file that the user names now, or else whatever the data remember."""
     sample = result.sample
-    source = getattr(sample, "source", None) or {}
+    source = sample.source or {}
     path = sample.path or source.get("path") if data is None else data
     if path is None:
         known = source.get("dataset") in ("nhanes", "synthetic_schools")
@@ -106,33 +109,24 @@ def _fills(
         for call, means in _effect_calls(result, settings)
     ]
     tests = {"table": _arguments(adjust=settings.adjust, **look)}
-    fitted = result.estimates.converged
     return {
         "always": [common],
-        "invariance": [{"chart": _arguments(**scale)}] * _has_invariance(result),
+        "invariance": [{"chart": _arguments(**scale)}] * _works(invariance, result),
         "groups": [{}] * bool(effects),
         "effects": effects,
         "tests": [tests] * (len(result.design.terms) > 1),
-        "residuals": [{}] * (fitted and _has_residuals(result)),
+        "residuals": [{}] * _works(residual_chart, result),
+        "hazards": [{}] * (isinstance(result.sample, Cohort) and _works(check_hazards, result)),
     }
 
 
-def _has_invariance(result: Result) -> bool:
+def _works(step: Callable[[Result], Any], result: Result) -> bool:
+    """Whether a step applies to this fit. A cell that was refused would stop the notebook."""
     try:
-        invariance(result)
+        step(result)
     except AbcError:
         return False
     return result.estimates.converged
-
-
-def _has_residuals(result: Result) -> bool:
-    from abcreport.reporting.charts.residuals import residual_chart
-
-    try:
-        residual_chart(result)
-    except AbcError:
-        return False
-    return True
 
 
 def _effect_calls(result: Result, settings: Settings) -> Iterator[tuple[str, bool]]:
@@ -181,7 +175,9 @@ def _load_call(result: Result, origin: Origin, target: Path) -> str:
 
 def _fit_call(result: Result) -> str:
     sample, design, function = result.sample, result.design, result.model.function
-    if function is None or function == "fit_imputed":
+    if function is None or (
+        function == "fit_imputed" and "imputation" not in result.model.arguments
+    ):
         raise AbcError(
             "This fit was not made from one data file by one call, so no notebook can rerun it. "
             "Save the report as .html, .tex or .docx."

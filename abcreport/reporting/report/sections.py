@@ -5,15 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from abcreport.document import Block, Column, Heading, Name, Number, Paragraph, Row, Table
+from abcreport.design.follow_up import Cohort
+from abcreport.document import Block, Bullets, Column, Heading, Name, Number, Paragraph, Row, Table
 from abcreport.errors import AbcError
 from abcreport.inference.characteristics import of_sample
 from abcreport.inference.effects import Effects
 from abcreport.inference.invariance import invariance, modifiers_of
 from abcreport.inference.joint import joint_tests
+from abcreport.inference.proportional_hazards import check_hazards
 from abcreport.inference.result import Result
 from abcreport.reporting.charts.comparison import invariance_chart
 from abcreport.reporting.charts.effects import effects_chart
+from abcreport.reporting.charts.hazards import hazards_chart
 from abcreport.reporting.charts.residuals import residual_chart
 from abcreport.reporting.describe import characteristics_table
 from abcreport.reporting.report.methods import CITATION, methods_paragraph, versions
@@ -21,6 +24,7 @@ from abcreport.reporting.report.plan import Question, Settings, questions
 from abcreport.reporting.tables import notes
 from abcreport.reporting.tables.coefficients import STATISTICS, coefficient_table
 from abcreport.reporting.tables.effects import effects_table
+from abcreport.reporting.tables.hazards import hazards_table
 from abcreport.reporting.tables.invariance import invariance_table, sd_table
 from abcreport.reporting.tables.joint import joint_table
 
@@ -30,7 +34,7 @@ _MOST_CHARTS = 6
 def report_blocks(result: Result, settings: Settings) -> tuple[Block, ...]:
     """Every section. One that does not apply to this fit says why."""
     blocks: list[Block] = [Paragraph(f"Warning: {text}", warning=True) for text in result.warnings]
-    blocks += [Heading("Rows used and dropped"), _rows_table(result)]
+    blocks += [Heading("Rows used and dropped"), *_rows(result)]
     blocks += [Heading("Characteristics"), _characteristics(result, settings)]
     coefficients = coefficient_table(
         result, level=settings.level, exponentiate=settings.exponentiate, adjust=settings.adjust
@@ -69,30 +73,26 @@ def _or_reason(section: Callable[..., Iterator[Block]], *arguments: object) -> I
         yield Paragraph(f"Not shown: {error}")
 
 
-def _rows_table(result: Result) -> Table:
+def _rows(result: Result) -> Iterator[Block]:
+    """In words, so that the characteristics are Table 1, as readers expect."""
     census = result.sample.census
     losses = census.losses
-
-    def row(label: str, n: int, indent: int = 0) -> Row:
-        return Row(label, (Number(n, "count"), Number(n / losses.rows, "percent")), indent=indent)
-
-    rows = [row("In the data", losses.rows)]
-    rows += [row("Outside the subset", losses.outside_subset)] if losses.outside_subset else []
-    rows += [row("Dropped for zero weight", losses.zero_weight)] if losses.zero_weight else []
-    rows.append(row("Dropped as incomplete", losses.incomplete))
-    for name, n in losses.missing.items():
-        rows.append(row(f"Missing {result.labels.variable(name)}", n, indent=1))
-    rows.append(replace(row("Analysed", census.rows), kind="summary"))
-    remarks = ["A row can lack more than one variable."] if len(losses.missing) > 1 else []
-    if census.nobs != census.rows:
-        remarks.append(f"The analysed rows stand for {census.nobs:,} observations.")
-    return Table(
-        (Column("n", "Rows"), Column("share", "Share")),
-        tuple(rows),
-        stub="Step",
-        title="Rows used and dropped",
-        notes=(*remarks, *filter(None, [result.sample.note])),
+    standing = f", standing for {census.nobs:,} observations" * (census.nobs != census.rows)
+    if census.rows == losses.rows:
+        yield Paragraph(f"All {census.rows:,} rows of the data were analysed{standing}.")
+        return
+    yield Paragraph(
+        f"Of the {losses.rows:,} rows in the data, {census.rows:,} were analysed{standing}. "
+        "The others:"
     )
+    lacking = [f"{result.labels.variable(name)}: {n:,}" for name, n in losses.missing.items()]
+    overlap = "; a row can lack several" * (sum(losses.missing.values()) > losses.incomplete)
+    reasons = {
+        "outside the subset": losses.outside_subset,
+        "dropped for zero weight": losses.zero_weight,
+        f"dropped for missing values ({'; '.join(lacking)}{overlap})": losses.incomplete,
+    }
+    yield Bullets(tuple(f"{n:,} {reason}" for reason, n in reasons.items() if n))
 
 
 def _characteristics(result: Result, settings: Settings) -> Table:
@@ -115,7 +115,6 @@ def _invariance(result: Result, settings: Settings) -> Iterator[Block]:
             "This model has no modifiers. It is compared here with the model in which each "
             "categorical predictor modifies every other effect."
         )
-    yield Paragraph(" ".join(check.sentences()))
     chart = invariance_chart(check, level=settings.level, exponentiate=settings.exponentiate)
     yield chart.to_figure("Main effects without and with the modifiers.")
     yield invariance_table(check, level=settings.level, exponentiate=settings.exponentiate)
@@ -215,9 +214,13 @@ def _diagnostics(result: Result, settings: Settings) -> Iterator[Block]:
         notes=(*result.model.notes, *(f"Warning: {text}" for text in result.warnings)),
     )
     yield Paragraph(_cell_sizes(result))
-    if result.model.response is not None:
+    if isinstance(result.sample, Cohort):
+        check = check_hazards(result)
+        yield hazards_table(check)
+        yield hazards_chart(check, level=settings.level).to_figure("Effects over follow-up time.")
+    elif result.model.response is not None:
         chart = residual_chart(result, level=settings.level)
-        yield chart.to_figure(f"Binned residuals. {chart.alt}")
+        yield chart.to_figure(f"Binned residuals of {notes.outcome_name(result)}.")
 
 
 def _cell_sizes(result: Result) -> str:

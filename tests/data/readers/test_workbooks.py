@@ -1,0 +1,81 @@
+import datetime
+
+import openpyxl
+import pandas as pd
+import pytest
+
+from abcreport.data.readers import read
+from abcreport.errors import AbcError, AbcWarning
+from tests.support import shared
+
+
+def workbook(folder, merge=None, **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    if merge:
+        book.active.merge_cells(merge)
+    book.save(folder / "book.xlsx")
+    return folder / "book.xlsx"
+
+
+def test_a_table_is_found_below_a_title_and_away_from_the_edge(tmp_path):
+    day = datetime.date(2024, 2, 1)
+    rows = [
+        ["Trial"],
+        [],
+        [None, "g ", "x", "day"],
+        [None, " None", 1.234, day],
+        [],
+        [None, 3, "NA"],
+    ]
+    frame = read(workbook(tmp_path, Cover=[["Read me"]], Data=rows))
+    assert frame["g"].tolist() == ["None", "3"]
+    assert frame["x"].fillna(0).tolist() == [1.234, 0]
+    assert frame["day"].tolist() == [pd.Timestamp(day), pd.NaT]
+
+
+def test_numbers_typed_as_text_follow_the_decimal_mark_of_other_text(tmp_path):
+    rows = [["a", "x", "true"], ["1,5", "34.099", 34.099], ["2", "28.266", 0.1 + 0.7]]
+    frame = read(workbook(tmp_path, Data=rows))
+    assert frame["x"].tolist() == [34099, 28266]
+    assert frame["true"].tolist() == pytest.approx([34.099, 0.8])
+    with pytest.raises(AbcError, match="decimal="):
+        read(workbook(tmp_path, Data=[row[1:] for row in rows]))
+    assert read(tmp_path / "book.xlsx", decimal=",").iloc[0].tolist() == [34099, 34.099]
+
+
+def test_a_value_merged_down_belongs_to_each_of_its_rows(tmp_path):
+    path = workbook(tmp_path, merge="A2:A3", Data=[["g", "x"], ["a", 1], [None, 2], ["b", 3]])
+    assert read(path)["g"].tolist() == ["a", "a", "b"]
+
+
+def test_one_of_several_tables_must_be_chosen(tmp_path):
+    path = workbook(tmp_path, First=[["g", "x"], ["a", 1]], Second=[["g", "x"], ["b", 2]])
+    with pytest.raises(AbcError, match=r"'First' and 'Second'.*sheet="):
+        read(path)
+    with pytest.raises(AbcError, match="Did you mean 'Second'"):
+        read(path, sheet="second")
+    assert read(path, sheet="Second", columns=["x"]).to_dict("list") == {"x": [2]}
+
+
+def test_an_empty_workbook_is_refused(tmp_path):
+    with pytest.raises(AbcError, match="is empty"):
+        read(workbook(tmp_path, Data=[]))
+
+
+def test_a_real_sheet_with_a_title_and_two_header_rows_opens():
+    with pytest.warns(AbcWarning, match="3 columns named"):
+        frame = read(shared("data/formats/medicaldata_messy_bp.xlsx"))
+    assert frame.shape == (20, 13)
+    assert frame.loc[0, ["pat_id", "Hispanic", "HR_1", "HR_3"]].tolist() == [1, "Hispanic", 89, 77]
+
+
+def test_notes_below_a_real_sheet_are_not_patients():
+    path = shared("data/formats/medicaldata_tb_trial.xlsx")
+    assert len(read(path, sheet="A participants")) == 107
+    with pytest.warns(AbcWarning, match="totals or notes"):
+        assert read(path, sheet="scurvy_lind")["study_id"].tolist() == list(range(1, 13))
