@@ -7,6 +7,7 @@ room in either.
 from __future__ import annotations
 
 import math
+import re
 import unicodedata
 from dataclasses import dataclass
 
@@ -82,7 +83,7 @@ class Plan:
         return total
 
 
-def _column_width(grid: Grid, column: int) -> float:
+def _column_width(grid: Grid, column: int, *, tight: bool) -> float:
     head = grid.heads[column]
     body = 0.0
     for line, cell in zip(grid.lines, aligned(grid, column, ems), strict=True):
@@ -92,12 +93,17 @@ def _column_width(grid: Grid, column: int) -> float:
         )
     # Headings may be bold, which is a little wider.
     heading = head.label + head.marks
+    if tight:
+        return max(body, 1.08 * _longest_word(re.sub(r"(?<=\w{3})-", "- ", heading)), 1.0) + 0.1
     return max(body, 1.08 * _longest_word(heading), min(1.08 * ems(heading), 7.0), 1.0) + 0.1
 
 
-def measure(grid: Grid, *, narrowest: float = _NARROWEST_TABLE) -> Plan:
-    """Widths for all the columns of `grid`; at least `narrowest` in all, for the notes' sake."""
-    widths = [_column_width(grid, j) for j in range(len(grid.heads))]
+def measure(grid: Grid, *, narrowest: float = _NARROWEST_TABLE, tight: bool = False) -> Plan:
+    """Widths for all the columns of `grid`; at least `narrowest` in all, for the notes' sake.
+
+    When `tight`, headings wrap wherever that makes a column narrower.
+    """
+    widths = [_column_width(grid, j, tight=tight) for j in range(len(grid.heads))]
     for spanner, columns in grid.panels:
         room = sum(widths[j] for j in columns) + GAP * (len(columns) - 1)
         wanted = 1.08 * max(_longest_word(spanner or ""), min(ems(spanner or "") / 2, 12.0))
@@ -118,9 +124,10 @@ def measure(grid: Grid, *, narrowest: float = _NARROWEST_TABLE) -> Plan:
 
 def fit_within(grid: Grid, limit: float) -> list[Plan]:
     """One plan if the columns fit in `limit`; else blocks of columns, each with the labels."""
-    whole = measure(grid)
-    if whole.least <= limit:
-        return [whole]
+    for tight in (False, True):
+        whole = measure(grid, tight=tight)
+        if whole.least <= limit:
+            return [whole]
 
     def fits(columns: list[int]) -> bool:
         beside = sum(whole.widths[j] + GAP for j in columns) + GAP
@@ -141,4 +148,4 @@ def fit_within(grid: Grid, limit: float) -> list[Plan]:
 
     # Of the packings with the fewest blocks, take the most even.
     blocks = min((pack(most) for most in range(1, len(grid.heads) + 1)), key=len)
-    return [measure(grid.with_columns(columns)) for columns in blocks]
+    return [measure(grid.with_columns(columns), tight=True) for columns in blocks]

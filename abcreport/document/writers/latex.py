@@ -30,7 +30,7 @@ _LANDSCAPE_INCHES = 9.0
 _SMALL, _SCRIPT, _TINY = 7.8, 9.05, 10.6
 _MOST_FLOAT_LINES = 36
 _MOST_HALF_LINES = 80
-_WIDEST_FLOAT = 66.0
+_WIDEST_FLOAT = 72.0
 _ACROSS = r">{\abcleft}p{\dimexpr\abcwidth-\abcem\relax}"
 
 
@@ -181,6 +181,7 @@ def table_context(
         "caption": escape(_caption(grid), narrow=True),
         "label": None,
         "numbered": True,
+        "floating": True,
         "notes": [_marked("", note.mark) + escape(note.text, narrow=True) for note in grid.notes],
         "note_lines": _note_lines(grid, inches * _SMALL),
         "highlight": grid.style.highlight[1:].upper() if lit else None,
@@ -256,5 +257,5 @@ def notebook_latex(table: Table) -> str:
 
 def in_report(table: Table) -> str:
     """The table in the flow of a report, where it must stay below its heading."""
-    context = table_context(table, inches=PORTRAIT_INCHES, long=not table.halved, smallest=_SCRIPT)
-    return render("table.tex.j2", **context)
+    context = table_context(table, inches=PORTRAIT_INCHES, smallest=_SCRIPT)
+    return render("table.tex.j2", **{**context, "floating": False})

@@ -24,9 +24,10 @@ if TYPE_CHECKING:
 
 _FONT = "Times New Roman"
 _PORTRAIT, _LANDSCAPE = 468.0, 648.0  # points between one-inch margins
-_SIZES = (10.0, 9.0, 8.0)
+_SIZES = (10.0, 9.0, 8.0, 7.0)
 _HALF_SIZES = (9.0, 8.0, 7.5, 7.0, 6.5, 6.0)
 _TWIPS = 20
+_NO_MARGINS = '<w:tcMar><w:left w:w="0" w:type="dxa"/><w:right w:w="0" w:type="dxa"/></w:tcMar>'
 _LEADING = 1.2
 
 
@@ -165,8 +166,10 @@ def _append(document: Any, plan: Plan, pieces: Sequence[Grid], size: float, room
     bodies = [_body_rows(piece, widths, size) for piece in pieces]
     for body in bodies:
         body += [_cell("", widths, size)] * (max(map(len, bodies)) - len(body))
+    # With no room inside its margins, an empty cell would make each row taller.
+    between = _cell("", gutter, size).replace("</w:tcPr>", _NO_MARGINS + "</w:tcPr>")
     rows = [
-        f"<w:tr><w:trPr><w:cantSplit/>{repeat}</w:trPr>{_cell('', gutter, size).join(row)}</w:tr>"
+        f"<w:tr><w:trPr><w:cantSplit/>{repeat}</w:trPr>{between.join(row)}</w:tr>"
         for part, repeat in ((heads, "<w:tblHeader/>"), (bodies, ""))
         for row in zip(*part, strict=True)
     ]
@@ -219,7 +222,10 @@ def add_table(document: Any, table: Table, room: float = _PORTRAIT) -> None:
             if position:
                 spacing = document.add_paragraph("(continued)", "Table Note").paragraph_format
                 spacing.keep_with_next, spacing.space_before = True, Pt(12)
-            size = next((size for size in _SIZES if plan.comfortable * size <= room), _SIZES[-1])
+            sizes = [size for size in _SIZES[:-1] if plan.comfortable * size <= room]
+            size = max(
+                sizes or [size for size in _SIZES[-2:] if plan.least * size <= room] or _SIZES[-1:]
+            )
             width = _append(document, plan, [plan.grid], size, room)
     for note in grid.notes:
         paragraph = document.add_paragraph(style="Table Note")
@@ -236,7 +242,7 @@ def table_docx(table: Table) -> bytes:
     grid = lay_out(table, minus=MINUS)
     document = new_document(grid.title)
     least = measure(grid, narrowest=0).least
-    needs = (2 * least + GAP) * _HALF_SIZES[-1] if table.halved else least * _SIZES[-1]
+    needs = (2 * least + GAP) * _HALF_SIZES[-1] if table.halved else least * _SIZES[-2]
     if needs > _PORTRAIT:
         section = document.sections[0]
         section.orientation = WD_ORIENT.LANDSCAPE
