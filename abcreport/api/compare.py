@@ -101,8 +101,8 @@ def compare(
 
 
 def compare_codings(
-    formula: str,
-    data: Any,
+    formula: str | Fit,
+    data: Any = None,
     *,
     reference: Mapping[str, Any] | None = None,
     style: str | Style | None = None,
@@ -116,7 +116,8 @@ def compare_codings(
     ----------
     formula, data
         The cat-modified model. The main-only model is the same without its interactions with
-        groups. A formula with none is compared with the model that has them all.
+        groups. A formula with none is compared with the model that has them all. A fit of any
+        kind may stand in for both, and is then refitted on its own rows.
     reference
         The levels for the reference-coding panel; by default each variable's first. No variable
         has a reference in the ABC panel.
@@ -132,21 +133,26 @@ def compare_codings(
     >>> table.to_frame()["Model"].tolist()
     ['', 'Main-only', 'Cat-modified']
     """
-    looks = {
-        name: options.pop(name) for name in PRESENTATION if name in options and name != "labels"
-    }
-    allowed = [name for name in OPTION_NAMES if name != "coding"]
     levels = make_options({"reference": reference}).reference
-    sample = prepare(
-        formula, data, make_options(options, caller="compare_codings", allowed=allowed)
-    )
-    design = make_layout(sample)
-    if len(sample.recipe.formula.variables) < 2 or not sample.recipe.groups:
+    if isinstance(formula, Fit):
+        if data is not None:
+            raise AbcError("A fit has its own rows. Leave out data, or give a formula with it.")
+        looks, levels = options, {**formula._result.design.reference, **levels}
+        result = formula._result.refit(coding="abc", reference={})
+    else:
+        names = [name for name in PRESENTATION if name in options and name != "labels"]
+        looks = {name: options.pop(name) for name in names}
+        allowed = [name for name in OPTION_NAMES if name != "coding"]
+        sample = prepare(
+            formula, data, make_options(options, caller="compare_codings", allowed=allowed)
+        )
+        result = regress(sample, make_layout(sample))
+    if len(result.design.terms) < 3 or not any(term.groups for term in result.design.terms):
         raise AbcError(
             "compare_codings needs a categorical variable and another predictor, as in "
             "'y ~ x * race'. If groups are coded as numbers, declare them with categorical=."
         )
-    check = invariance(regress(sample, design))
+    check = invariance(result)
     abc = (check.main_only, check.modified)
     main_only, modified = (result.refit(coding="reference", reference=levels) for result in abc)
     scale: dict[str, Any] = {"level": level, "exponentiate": exponentiate}

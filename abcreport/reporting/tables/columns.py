@@ -169,9 +169,14 @@ def count_cells(record: Record | None, columns: list[Column]) -> list[Cell]:
     """Cells for `count_columns`; blanks for a row that is no group's."""
     if record is None:
         return [None] * len(columns)
-    return [count(record[column.key]) for column in columns]
+    return [(count if c.key == "person_time" else whole)(record[c.key]) for c in columns]
+
+
+def whole(value: float) -> Number:
+    """A number of rows or events, which is rounded if it is an average."""
+    return Number(value, "count")
 
 
 def count(value: float) -> Number:
-    """A count, or a small total of person-time with the decimals that it needs."""
+    """A total that need not be whole, such as person-time, with a decimal if it is small."""
     return Number(value, "count", digits=1 if value < 100 and value % 1 else None)

@@ -35,7 +35,7 @@ def row_names(frame: pd.DataFrame) -> list[str]:
     return [", ".join(key) if isinstance(key, tuple) else key for key in frame.index]
 
 
-def _title(effects: Effects) -> str:
+def _title(effects: Effects, scale: Scale) -> str:
     result, outcome = effects.result, notes.outcome_name(effects.result)
     by = f", by {notes.named(result, effects.by)}" if effects.by else ""
     if effects.variable is None:
@@ -43,6 +43,8 @@ def _title(effects: Effects) -> str:
     variable = result.labels.variable(effects.variable)
     if effects.pairs:
         return f"{outcome} compared between levels of {variable}{by}"
+    if scale.ratio and result.model.ratio_name:
+        return f"{result.model.ratio_name.capitalize()} of {outcome} for {variable}{by}"
     return f"Slope of {outcome} on {variable}{by}"
 
 
@@ -126,7 +128,7 @@ def effects_table(
         (*counts, *estimate_columns(scale, level, adjusted=adjusted)),
         tuple(rows),
         stub="Comparison" if effects.pairs else notes.named(result, by) or "Group",
-        title=_title(effects),
+        title=_title(effects, scale),
         notes=(
             reading,
             *notes.adjustment_notes(frame, adjust, family),

@@ -53,6 +53,7 @@ def joint_table(tests: JointTests, *, adjust: str | None = None) -> Table:
         title=f"Joint tests: {notes.model_title(result)}",
         notes=(
             reading,
+            *filter(None, [result.model.tests]),
             *notes.adjustment_notes(frame, adjust, "one for each row"),
             *notes.closing_notes(result, tests.warnings),
         ),

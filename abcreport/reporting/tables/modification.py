@@ -21,6 +21,7 @@ from abcreport.reporting.tables.columns import (
     records,
     size_marks,
     status_marks,
+    whole,
 )
 from abcreport.reporting.tables.outline import level_name
 
@@ -49,7 +50,7 @@ def _sections(found: Modification, scale: Scale) -> dict[str, str]:
 def _size(record: Record) -> Cell:
     if "events" not in record:
         return count(record["n"])
-    return OutOf(count(record["events"]), count(record.get("person_time", record["n"])))
+    return OutOf(whole(record["events"]), count(record.get("person_time", record["n"])))
 
 
 def modification_table(

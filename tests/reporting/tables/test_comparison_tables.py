@@ -156,3 +156,9 @@ def test_each_layout_fits_the_page_and_has_the_same_numbers_everywhere(layout, n
     for suffix in (".html", ".docx", ".xlsx", ".csv", ".md"):
         text = "\n".join(read_back(table, suffix, tmp_path))
         assert {n for n in expected if n not in text.replace("−", "-").replace(",", "")} == set()
+
+
+def test_codings_of_a_fit_are_those_of_its_formula(nhanes):
+    options = {"reference": {"sex": "Male"}}
+    fit = ar.fit("sbp ~ age * sex", nhanes, coding="reference", **options)
+    assert str(ar.compare_codings(fit)) == str(ar.compare_codings(fit.formula, nhanes, **options))
