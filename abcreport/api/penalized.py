@@ -93,7 +93,7 @@ class PenalizedFit(_Displayed):
 
     @property
     def optimality(self) -> float:
-        """The largest breach of the optimality condition on the path, relative to the outcome's scale.
+        """The path's largest breach of the optimality condition, relative to the outcome's SD.
 
         A fit is refused unless this is at most 1e-8.
         """
@@ -127,7 +127,7 @@ class PenalizedFit(_Displayed):
         Parameters
         ----------
         new
-            A frame with the predictors and any offset or person-time. By default, the analysed rows.
+            A frame with the predictors and any offset or person-time; by default the fit's own.
         scale
             ``"response"`` or ``"link"``.
         """
@@ -179,7 +179,7 @@ class PenalizedFit(_Displayed):
 
 @contextmanager
 def _progress_bar(wanted: bool | None, penalty: str) -> Iterator[Progress | None]:
-    """A callback that opens a bar at once if it is wanted or, by default, once a run proves long."""
+    """A callback that opens a bar at once if wanted or, by default, once a run proves long."""
     bar: Any = None
     opens = time.monotonic() + (0 if wanted else _QUIET_SECONDS)
 
@@ -216,8 +216,8 @@ def fit_penalized(
 ) -> PenalizedFit:
     """Fit a regression that shrinks every group toward the average of all groups.
 
-    It minimises ``RSS / 2n + lambda * P``, or for a GLM ``-loglik / n + lambda * P``, subject to the
-    coding's constraints.
+    It minimises ``RSS / 2n + lambda * P``, or for a GLM ``-loglik / n + lambda * P``, subject to
+    the coding's constraints.
 
     Parameters
     ----------
@@ -225,8 +225,8 @@ def fit_penalized(
         As for `fit`. There may be more coefficients than rows.
     penalty
         With w the SD of a coefficient's column, P is the sum of ``w * abs(theta)`` for ``"lasso"``
-        and half the sum of ``(w * theta) ** 2`` for ``"ridge"``. For ``"group_lasso"`` it is the sum
-        over terms of ``sqrt(df) * norm(X theta) / sqrt(n)``.
+        and half the sum of ``(w * theta) ** 2`` for ``"ridge"``. For ``"group_lasso"`` it is the
+        sum over terms of ``sqrt(df) * norm(X theta) / sqrt(n)``.
     lambdas
         One lambda, which is then not cross-validated, or several in any order. By default a path
         that starts where every coefficient is zero.
@@ -246,8 +246,8 @@ def fit_penalized(
         Whether to show a progress bar. By default one appears after two seconds.
     **options
         Those of `fit` but `vcov`. `coding` may also be ``"none"``, for no constraints. `family` is
-        ``"gaussian"``, ``"binomial"``, ``"poisson"`` or ``"quasipoisson"``. `cluster`, or a survey's
-        PSUs, keeps each cluster within one fold.
+        ``"gaussian"``, ``"binomial"``, ``"poisson"`` or ``"quasipoisson"``. `cluster`, or a
+        survey's PSUs, keeps each cluster within one fold.
 
     Examples
     --------

@@ -22,6 +22,7 @@ from abcreport.estimation.identification import name_cell
 from abcreport.estimation.penalized.folds import fold_unit, make_folds
 from abcreport.estimation.penalized.path import Path, Progress, fit_path
 from abcreport.estimation.penalized.penalties import PENALTIES
+from abcreport.estimation.predictor import Predictor
 from abcreport.inference.regression import describe_model
 from abcreport.inference.result import Model
 from abcreport.inference.tidy import count_columns
@@ -271,7 +272,16 @@ class Penalized:
         """Predictions for each row of `data`, or for the analysed rows if it is None."""
         check_choice("scale", scale, ("link", "response"))
         sample, design = self.sample, self.design
-        new = encode_new(sample, sample.frame("predict with no new data") if data is None else data)
+        if data is None:
+            purpose, predictor = (
+                "predict with no new data",
+                Predictor(design, self.model.family, self.theta),
+            )
+            values = sample.by_row(
+                predictor.mean if scale == "response" else predictor.eta, purpose
+            )
+            return pd.Series(values, index=sample.frame(purpose).index, name=sample.outcome.name)
+        new = encode_new(sample, data)
         slopes = design.cell_coefficients(self.theta, new.cells)
         eta = np.einsum("ji,ji->i", new.z, slopes) + new.offset
         values = self.model.family.mean(eta) if scale == "response" else eta
@@ -292,7 +302,7 @@ class Penalized:
 def penalize(
     sample: Sample, design: Design, tuning: Tuning, progress: Progress | None = None
 ) -> Penalized:
-    """Fit the path and choose a lambda: by the rule or, with no cross-validation, the last given."""
+    """Fit the path and choose a lambda: by the rule or, with no folds, the last given."""
     check_family(sample.options)
     lambdas: np.ndarray | int = tuning.n_lambdas
     order, folds = np.arange(tuning.n_lambdas), tuning.folds

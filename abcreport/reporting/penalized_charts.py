@@ -34,8 +34,8 @@ class _Lambdas:
         rows = np.flatnonzero(fit.path.lambdas > 0)
         if len(rows) < 2:
             raise AbcError(
-                "A path needs at least two lambdas above 0 to be drawn. Use the table, or fit again "
-                "without lambdas."
+                "A path needs at least two lambdas above 0 to be drawn. Use the table, or fit "
+                "again without lambdas."
             )
         return cls(fit, rows)
 
@@ -172,8 +172,8 @@ def _cv_panel(axis: _Lambdas, width: int, height: int, *, labelled: bool) -> tup
     }
     best = fit.chosen_by("min")
     said = (
-        f"Cross-validated {fit.error_name} against lambda. It is least, {mean[best]:.4g}, at lambda "
-        f"{fit.path.lambdas[best]:.3g}."
+        f"Cross-validated {fit.error_name} against lambda. It is least, {mean[best]:.4g}, at "
+        f"lambda {fit.path.lambdas[best]:.3g}."
     )
     layers = [band, line, *axis.markers(labelled=labelled)]
     return {"layer": layers, "width": width, "height": height}, said

@@ -120,6 +120,7 @@ class _Newton:
     weight: float = field(init=False)
     scale: float = field(init=False)
     here: _Iterate = field(init=False)
+    metric: np.ndarray = field(init=False)
 
     def __post_init__(self) -> None:
         family, totals = self.model.family, self.rows.reduce(_totals, add)
@@ -135,6 +136,8 @@ class _Newton:
         self.scale = mean if family.link == "log" else min(mean, 1 - mean)
         self.scale = max(self.scale, np.sqrt(self.scale))
         self.here = self._at(intercept, np.zeros(self.model.penalty.to_full.shape[1]))
+        # In this, a step's squared length is the variance of its change to the linear predictor.
+        self.metric = self.here.local.gram / self.here.local.curvature
         self.minimise(np.inf)
 
     def theta(self, intercept: float, b: np.ndarray) -> np.ndarray:
@@ -178,7 +181,11 @@ class _Newton:
 
     def minimise(self, lam: float) -> float:
         """Move to the minimum at `lam`, and return its distance from optimality."""
-        penalty, drifting = self.model.penalty, 0
+        penalty, drifting, tolerance = self.model.penalty, 0, self.tolerance
+        # A penalty keeps the minimum finite, but a small one is only felt at a smaller tolerance.
+        if finite := 0 < lam < np.inf:
+            tolerance = min(tolerance, max(0.01 * lam / self.scale, 1e-10))
+        watchful = not finite and tolerance == TOLERANCE
 
         def cost(b: np.ndarray) -> float:
             return 0.0 if lam == np.inf else lam * penalty.value(b)
@@ -198,8 +205,9 @@ class _Newton:
             # Only a whole step has the solver's exact zeros, and its certificate.
             gap = np.inf if halvings else self._gap(lam, solved)
             # Under separation the gradient vanishes while the steps stay long.
-            moving = self.tolerance == TOLERANCE and np.abs(b - here.b).max(initial=0) > 1e-3
-            if gap <= self.tolerance and not moving:
+            step = b - here.b
+            moving = watchful and step @ self.metric @ step > 1e-6
+            if gap <= tolerance and not moving:
                 return gap
             drifting = drifting + 1 if moving and gap < 1e-7 else 0
             if drifting == 5:

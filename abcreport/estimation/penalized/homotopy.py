@@ -60,10 +60,10 @@ class Homotopy:
         self._factor()
 
     def walk(self, lam: float, shift: np.ndarray, stops: list[float]) -> Point:
-        """Move to `lam` while adding `shift` to c; give the solutions at these shares of the way."""
+        """Move to `lam` while adding `shift` to c. Give the solutions at `stops`, from 0 to 1."""
         self.shift, self.rate, origin = shift, lam - self.lam, self.lam
         self._aim()
-        done, reached, ignored = 0.0, 0, []
+        done, reached, ignored = 0.0, 0, list[int]()
         counts, segments = [], []
         for _ in range(_KINKS_PER_COEFFICIENT * (len(shift) + 1)):
             slack, fall, place = self._next_kink(ignored)
@@ -210,16 +210,18 @@ class Homotopy:
                 self._factor()
                 self._aim()
             direction = -sign * self.swept[:, j] * self.active
-            if self.swept[j, j] <= _ZERO_PIVOT * (1 + direction @ direction):
+            direction[j] = sign
+            # This equals the pivot, but an error in the direction enters it only squared.
+            if direction @ self.gram @ direction <= _ZERO_PIVOT * (direction @ direction):
                 return self._swap(j, sign, direction)
         self._pivot(j, sign)
         return True
 
     def _swap(self, j: int, sign: float, direction: np.ndarray) -> bool:
-        """Bring in a column that the active ones span, in place of the first that it drives to zero."""
+        """Bring in a column that the active ones span, for the first that it drives to zero."""
         falls = -self.signs * direction
         urgent = sign * self.rates[j] - self.rate * self.weights[j] > 100 * _SLACK
-        blocking = np.flatnonzero(falls > 1e-7 * (1 + np.abs(direction).max()))
+        blocking = np.flatnonzero(falls > 1e-7 * np.abs(direction).max())
         if not (urgent and len(blocking)):
             return False
         room = np.maximum(self.signs * self.values, 0)[blocking]

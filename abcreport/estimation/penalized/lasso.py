@@ -15,6 +15,7 @@ from abcreport.estimation.penalized.quadratic import (
     Quadratic,
     Solved,
     null_fit,
+    pseudo_solve,
     violation,
 )
 
@@ -51,7 +52,7 @@ class Lasso:
         """The feasible directions that move only coefficients of weight zero."""
         free = self.weights == 0
         within = self.constraints[:, free]
-        null = linalg.null_space(within) if within.size else np.eye(np.count_nonzero(free))
+        null = linalg.null_space(within) if within.size else np.eye(int(free.sum()))
         return np.eye(len(free))[:, free] @ null
 
     @cached_property
@@ -69,6 +70,8 @@ class Lasso:
 
     def largest_lambda(self, loss: Quadratic) -> float:
         """The smallest lambda at which every penalized coefficient is zero."""
+        if not self.weights.any():
+            return 0.0
         ceiling = self._ceiling(loss)
         try:
             return self._begin(loss, None, ceiling).first_movement() * loss.scale
@@ -80,6 +83,13 @@ class Lasso:
         b, u = np.empty((2, len(lambdas), len(self.weights)))
         if not len(self.weights):
             return Solved(b, u)
+        if lambdas[-1] == 0:
+            # Every bound closes at once there, so it is no place for a walk to end.
+            free = self.feasible
+            b[-1] = free @ pseudo_solve(
+                free.T @ loss.gram @ free, loss.linear @ free, loss.curvature
+            )
+            u[-1], lambdas = 0.0, lambdas[:-1]
         # Above the ceiling nothing changes, and a walk from far above it would lose digits.
         ceiling = self._ceiling(loss)
         lambdas = np.minimum(lambdas, ceiling)
@@ -87,22 +97,25 @@ class Lasso:
         while done < len(lambdas):
             if (attempts := attempts + 1) > _ATTEMPTS:
                 raise NotConverged(lambdas[done])
-            rest = lambdas[done:]
+            # After a failure, one lambda at a time shows which of them is the trouble.
+            span = slice(done, len(lambdas) if attempts == 1 else done + 1)
+            rest = lambdas[span]
             try:
                 points = self._walk(loss, rest, warm, ceiling)
             except Stuck:
                 warm = None
                 continue
-            b[done:], u[done:] = self._read(loss, points, rest)
-            good = violation(self, loss, Solved(b[done:], u[done:])) <= TOLERANCE
+            b[span], u[span] = self._read(loss, points, rest)
+            good = violation(self, loss, Solved(b[span], u[span])) <= TOLERANCE
             passed = len(rest) if good.all() else int(good.argmin())
             if passed and first is None:
                 first = _Warm(points.active[0], points.signs[0], b[0], u[0], rest[0])
             if passed:
                 done, attempts = done + passed, 0
-            if done < len(lambdas):
-                active, signs = points.active[passed], points.signs[passed]
-                warm = _Warm(active, signs, b[done].copy(), u[done].copy(), lambdas[done])
+            i = min(passed, len(rest) - 1)
+            warm = _Warm(
+                points.active[i], points.signs[i], b[span][i].copy(), u[span][i].copy(), rest[i]
+            )
         return Solved(b, u, first)
 
     def _ceiling(self, loss: Quadratic) -> float:
@@ -169,8 +182,7 @@ class Lasso:
 
 def make_lasso(design: Design, spread: np.ndarray, weights: np.ndarray) -> Lasso:
     """The lasso with these `weights`, given a positive `spread` for each full column."""
-    moving = design.basis.any(axis=1)
-    moving[0] = False
+    moving = design.basis[:, 1:].any(axis=1)
     scale, constraints = spread[moving], design.constraints()[:, moving]
     constraints = constraints[constraints.any(axis=1)]
     free = design.rank - 1

@@ -1,4 +1,4 @@
-"""Penalized least squares. One pass factors each cell within each fold, and that serves all fits."""
+"""Penalized least squares. One pass factors each cell within each fold, to serve all fits."""
 
 from __future__ import annotations
 

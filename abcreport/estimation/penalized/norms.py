@@ -65,7 +65,7 @@ class _Whitened:
 
 @dataclass(frozen=True, eq=False)
 class Ridge(_Whitened):
-    """Half the sum of the squares of ``weights * b``, over the coordinates after the first `free`."""
+    """Half the sum of squares of ``weights * b``, over the coordinates after the first `free`."""
 
     weights: np.ndarray
 
@@ -95,7 +95,7 @@ class Ridge(_Whitened):
             shares, rest = np.maximum(shares, 0), squares @ vectors**2
             effects = profile.linear @ vectors
             # A direction that the rows say nothing about has only rounding for its effect.
-            effects[shares < NEGLIGIBLE * loss.curvature * (vectors**2).sum(axis=0)] = 0
+            effects[np.abs(effects) < NEGLIGIBLE * loss.scale * np.linalg.norm(vectors, axis=0)] = 0
             b[positive] = effects / (shares + lambdas[positive, None] * rest) @ vectors.T
         if not positive.all():
             b[~positive] = pseudo_solve(profile.gram, profile.linear, loss.curvature)
@@ -182,9 +182,10 @@ class GroupLasso(_Whitened):
             step = np.zeros(len(sizes))
             step[moving] = _bounded_step(hessian, gradient, sizes[moving], floor)
             promised = gradient @ step[moving]
+            rounding = 1e-14 * (abs(objective) + np.abs(b) @ np.abs(profile.gram) @ np.abs(b))
             for _ in range(50):
                 here = self._ridge(profile, costs, sizes + step)
-                if here[0] <= objective + 1e-4 * promised + 1e-13 * abs(objective):
+                if here[0] <= objective + 1e-4 * promised + rounding:
                     break
                 step, promised = step / 2, promised / 2
             else:
@@ -196,7 +197,7 @@ class GroupLasso(_Whitened):
 def _bounded_step(
     hessian: np.ndarray, gradient: np.ndarray, sizes: np.ndarray, floor: np.ndarray
 ) -> np.ndarray:
-    """Newton's step, kept from making any size negative. `floor` is the rounding in the diagonal."""
+    """Newton's step, kept from making a size negative. `floor` is the diagonal's rounding."""
     reach = np.abs(gradient) / (1e6 * sizes.max()) if sizes.any() else 0.0
     damping = 1e-10 * np.abs(hessian.diagonal()) + floor + reach
     unit = np.sqrt(np.abs(hessian.diagonal()) + damping)

@@ -62,7 +62,7 @@ def fit_path(
     """Fit at decreasing `lambdas`, or at that many on the default grid.
 
     Every fold keeps the constraints, centres and penalty weights of all the rows. They do not use
-    the outcome, and they make a coefficient mean the same in each fold, even one that lacks a level.
+    the outcome, and give a coefficient one meaning in every fold, even one that lacks a level.
     """
     options = sample.options
     linear = options.family == "gaussian"

@@ -69,7 +69,8 @@ def _identified(design: Design, term: Term) -> int:
     if design.coding != "none":
         return term.reduced.stop - term.reduced.start
     size, free = constrain(term.groups, design.abundances, "sum", {}).basis.shape
-    return (term.full.stop - term.full.start) // size * free
+    # Empty cells can leave a term with none, and its free coefficients must still cost something.
+    return (term.full.stop - term.full.start) // size * max(free, 1)
 
 
 def _term(design: Design, key: str, coefficients: list[str]) -> Term:
