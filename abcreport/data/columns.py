@@ -115,6 +115,8 @@ def as_groups(column: pd.Series, *, most: int | None = MOST_LEVELS) -> Coded:
 
 def as_identifiers(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
     """Code cluster, stratum or PSU ids, of which there may be as many as rows."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.cat.remove_unused_categories()
     if kind_of(column) == "group":
         coded = as_groups(column, most=None)
         return coded.codes, pd.Index(coded.levels, dtype=object)

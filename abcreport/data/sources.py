@@ -33,7 +33,7 @@ class Source(ABC):
     doubts: Sequence[tuple[str | None, str]] = ()
 
     def describe_from(self, attrs: Mapping[Any, Any]) -> None:
-        """Take what `read` or `datasets` recorded in a frame's `attrs`, if that is what it holds."""
+        """Take what `read` or `datasets` recorded in a frame's `attrs`."""
         labels, note = attrs.get("labels"), attrs.get("note")
         origin, doubts = attrs.get("source"), attrs.get("warnings")
         self.origin = origin if isinstance(origin, Mapping) else None

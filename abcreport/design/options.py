@@ -208,6 +208,3 @@ def _check_combinations(options: Options) -> None:
         raise AbcError(f"coding={options.coding!r} makes no use of proportions. Leave one out.")
     if options.reference and options.coding not in ("abc", "reference"):
         raise AbcError(f"coding={options.coding!r} has no reference levels. Leave reference out.")
-
-
-_check_column = check_column

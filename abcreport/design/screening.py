@@ -58,7 +58,9 @@ def _screen_group(recipe: Recipe, census: Census, axis: int) -> Iterator[str]:
             f"{name!r} has only one level, {levels[0]!r}, among the analysed rows. Take it out of "
             "the formula, or check the subset and the missing values."
         )
-    if len(levels) == census.nobs > 4 or len(levels) > max(50, 0.6 * census.nobs):
+    # A table of counts may well have one row for each group.
+    unique = len(levels) == census.nobs > 4 and recipe.options.family != "poisson"
+    if unique or len(levels) > max(50, 0.6 * census.nobs):
         raise AbcError(
             f"{name!r} has {len(levels):,} different values in {census.nobs:,} rows, so it looks "
             "like an id. Take it out of the formula; it may serve as cluster=."

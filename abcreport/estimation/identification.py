@@ -106,10 +106,7 @@ def _constant_in_group(design: Design, factors: Factors, term: Term) -> str | No
 def _empty_reference(design: Design, term: Term) -> str | None:
     for coefficient in design.coefficients[term.full]:
         needed = any(design.reference.get(name) == level for name, level in coefficient.levels)
-        if needed and (
-            coefficient.status == "empty"
-            or not design.counts["n"][design.coefficients.index(coefficient)]
-        ):
+        if needed and coefficient.status == "empty":
             return (
                 f"The term {term.name!r} is not identified: it compares with the cell "
                 f"{name_cell(coefficient.levels)}, which has no rows. Choose another level in "

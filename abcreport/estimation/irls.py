@@ -26,6 +26,7 @@ from abcreport.estimation.solution import Divergence, Solution
 
 MOST_ITERATIONS = 200
 _MOST_HALVINGS = 40
+_CLOSE = 1e-2
 _CONVERGED = 1e-13
 _NEARLY_CONVERGED = 1e-9
 
@@ -99,18 +100,22 @@ def irls(sample: Sample, design: Design, family: Family, start: Solution | None 
         )
         # Rounding can stop the decrement short of the target, by then well inside any error.
         if decrement < _CONVERGED or previous <= decrement < _NEARLY_CONVERGED:
-            edge = separation.at_edge(sample, predictor(beta))
-            return _failed(solution, edge) if edge else replace(solution, beta=beta + step)
+            return _finish(sample, predictor(beta), replace(solution, beta=beta + step))
         previous = decrement
         for _ in range(_MOST_HALVINGS):
             there = visit(beta + step)
-            if there.deviance <= here.deviance + 1e-13 * abs(here.deviance) + _CONVERGED * unit:
-                break
+            if there.factors is not None:
+                both = triangle(design, there.factors)
+                # Near the maximum, rounding can hide a fall in deviance but not in the decrement.
+                left = _newton(both, divergence)[1] if decrement < _CLOSE else effects
+                if there.deviance < here.deviance or left @ left < effects @ effects:
+                    break
             step = step / 2
         else:
+            if decrement < _NEARLY_CONVERGED:
+                return _finish(sample, predictor(beta), solution)
             break
-        assert there.factors is not None
-        beta, here, both = beta + step, there, triangle(design, there.factors)
+        beta, here = beta + step, there
     reason = separation.at_edge(sample, predictor(beta)) or _still_moving(design, root, effects)
     return _failed(solution, reason)
 
@@ -167,6 +172,11 @@ def _still_moving(design: Design, root: np.ndarray, effects: np.ndarray) -> str:
         f"the estimates of {term.name!r} were still moving. Drop sparse terms, or use the default "
         "link"
     )
+
+
+def _finish(sample: Sample, predictor: Predictor, solution: Solution) -> Solution:
+    edge = separation.at_edge(sample, predictor)
+    return _failed(solution, edge) if edge else solution
 
 
 def _failed(solution: Solution, reason: str) -> Solution:

@@ -244,3 +244,31 @@ def test_fitting_imports_no_display_library():
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
         == "set()\n"
     )
+
+
+@pytest.mark.parametrize(
+    "design", [{"psu": "site"}, {"strata": "stratum"}, {"strata": "stratum", "psu": "psu"}]
+)
+def test_unused_categories_are_no_part_of_a_survey_design(design):
+    padded = DATA.astype(dict.fromkeys(design.values(), pd.CategoricalDtype(range(-5, 40))))
+    assert_same_fit(*(ar.fit("y ~ x * g", d, survey=ar.Survey(**design)) for d in (padded, DATA)))
+
+
+@pytest.mark.parametrize("size", [1, 10**9])
+def test_a_table_of_counts_with_one_row_for_each_group_gives_its_rates(size):
+    table = pd.DataFrame(
+        {
+            "age": list("abcdef"),
+            "deaths": np.array([3, 9, 20, 70, 200, 9_000]) * size,
+            "years": np.arange(6.0, 0, -1),
+        }
+    )
+    rates = (
+        ar.fit("deaths ~ age", table, family="poisson", person_time="years")
+        .means("age", "response")
+        .tidy()
+    )
+    np.testing.assert_allclose(rates["estimate"], table["deaths"] / table["years"], rtol=1e-9)
+    np.testing.assert_allclose(
+        rates["std_error"], np.sqrt(table["deaths"]) / table["years"], rtol=1e-6
+    )

@@ -1,6 +1,5 @@
 """Correct digits on the NIST Statistical Reference Datasets, and on hard data made here."""
 
-import io
 import re
 
 import numpy as np
@@ -8,31 +7,21 @@ import pandas as pd
 import pytest
 
 import abcreport as ar
+from tests.nist import REGRESSIONS, certified_slopes, read_nist
 from tests.support import shared
 
 pytestmark = pytest.mark.filterwarnings("ignore::abcreport.AbcWarning")
 
 
 def nist(name):
-    head, _, rows = shared(f"data/nist/{name}.dat").read_text().rpartition("Data:")
-    names, _, rows = rows.partition("\n")
-    data = pd.read_csv(io.StringIO(rows), sep=r"\s+", header=None, float_precision="round_trip")
-    return head, data.set_axis(names.split(), axis=1)
-
-
-def powers(degree):
-    return " + ".join(["x", *(f"I(x^{k})" for k in range(2, degree + 1))])
+    return read_nist(shared(f"data/nist/{name}.dat"))
 
 
 @pytest.mark.parametrize("center", [True, False])
-@pytest.mark.parametrize(
-    ("name", "terms", "digits"),
-    [("Norris", "x", 11), ("Pontius", powers(2), 10), ("Longley", ".", 9), ("Filip", powers(10), 6)]
-    + [(f"Wampler{i}", powers(5), 5) for i in range(1, 6)],
-)
-def test_slopes_and_their_errors_have_the_certified_digits(name, terms, digits, center):
-    head, data = nist(name)
-    certified = np.array(re.findall(r"^\s*B[1-9]\d*\s+(\S+)\s+(\S+)", head, re.M), dtype=float)
+@pytest.mark.parametrize("name", REGRESSIONS)
+def test_slopes_and_their_errors_have_the_certified_digits(name, center):
+    (head, data), (terms, digits) = nist(name), REGRESSIONS[name]
+    certified = certified_slopes(head)
     fit = ar.fit(f"y ~ {terms}", data, center=center)
     np.testing.assert_allclose(fit.params.iloc[1:], certified[:, 0], rtol=10.0**-digits)
     np.testing.assert_allclose(
