@@ -1,0 +1,46 @@
+# Each target sets up what it needs in .venv; it asks only for Python 3.11 or later.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint docs bench test-floors test-3.13
+
+demo: $(VENV)/.with-models
+	mkdir -p demo
+	$(BIN)/abcreport demo -o demo/demo.html
+
+test: $(VENV)/.with-test
+	$(BIN)/pytest -n auto --dist loadfile
+
+lint: $(VENV)/.with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: $(VENV)/.with-docs
+	$(BIN)/mkdocs build --strict
+
+bench: $(VENV)/.with-bench
+	$(BIN)/python benchmarks/speed.py
+
+# The suite on the oldest release of every dependency that pyproject.toml allows.
+test-floors: $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-floors
+	$(BIN)/python scripts/floors.py > .venv-floors/floors.txt
+	$(BIN)/uv pip install --quiet --python .venv-floors/bin/python -c .venv-floors/floors.txt -e ".[test]"
+	.venv-floors/bin/pytest -n auto --dist loadfile
+
+test-3.13:
+	$(MAKE) test PYTHON=python3.13 VENV=.venv-3.13
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(BIN)/uv: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+
+.PRECIOUS: $(VENV)/.with-%
+$(VENV)/.with-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-compile -e ".[$*]"
+	touch $@
