@@ -198,7 +198,7 @@ def test_the_summary_has_the_statistics_of_statsmodels():
         ({"titel": "a"}, "Did you mean 'title'"),
         ({"style": "bmj"}, "'jama'"),
         ({"level": 95}, "between 0 and 1"),
-        ({"statistics": "aicc"}, "Did you mean 'aic'"),
+        ({"statistics": "AIC"}, "Did you mean 'aic'"),
         ({"terms": "z"}, "no term or row 'z'"),
     ],
 )
