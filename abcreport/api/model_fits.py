@@ -18,7 +18,7 @@ from abcreport.inference.proportional_hazards import HazardsCheck, check_hazards
 from abcreport.reporting.tables.hazards import hazards_table
 
 if TYPE_CHECKING:
-    pass
+    import altair as alt
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,6 +34,16 @@ class ProportionalHazards(_Displayed):
     def table(self, style: str | Style | None = None, **options: Any) -> Table:
         """The same as a table. The options are those of `Fit.table`."""
         return present(hazards_table(self._result), style, options)
+
+    def plot(self, **options: Any) -> alt.TopLevelMixin:
+        """Each hazard ratio by period of follow-up, against the fitted one.
+
+        The options are `terms` (by default ``"main"``), `level`, `title`, `width` and `height`.
+        """
+        from abcreport.api.charts import draw
+        from abcreport.reporting.charts.hazards import hazards_chart
+
+        return draw(hazards_chart, self._result, options)
 
 
 class CoxFit(Fit):

@@ -11,8 +11,7 @@ from abcreport.api.results import Fit, announce
 from abcreport.data.imputations import open_imputations
 from abcreport.design.imputed import split_imputations
 from abcreport.design.layout import make_layout
-from abcreport.design.options import _check_column as check_column
-from abcreport.design.options import make_options
+from abcreport.design.options import check_column, make_options
 from abcreport.errors import check_choice
 from abcreport.inference.clustered import Gee, Mixed
 from abcreport.inference.estimators import Estimator, Regression

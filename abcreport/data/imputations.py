@@ -33,7 +33,7 @@ class Imputations(Source):
     def describe_as(self, source: Source, hidden: Sequence[str] = ()) -> None:
         """Take the columns, labels and credit of a source."""
         self.columns = [name for name in source.columns if name not in (*hidden, *_BOOKKEEPING)]
-        self.labels, self.note = source.labels, source.note
+        self.labels, self.note, self.doubts = source.labels, source.note, source.doubts
 
     def mask(self, subset: Any) -> np.ndarray:
         """A user's mask of the rows of one imputation, or of a long frame, for the stacked rows."""
@@ -92,7 +92,8 @@ class _Listed(Imputations):
 
 class _Long(Imputations):
     def __init__(self, source: Source, column: str) -> None:
-        self.source, self.column, self.path = source, column, source.path
+        self.source, self.column = source, column
+        self.path, self.origin = source.path, source.origin
         self.describe_as(source, [column])
         numbers = source.head([column])[column]
         coded, self.index = as_groups(numbers), numbers.index

@@ -10,11 +10,9 @@ import numpy as np
 import pandas as pd
 
 from abcreport.data.columns import as_groups, as_numbers, level_name
-from abcreport.design.outcome import Outcome
+from abcreport.design.outcome import NO, YES, Outcome, event_key
 from abcreport.design.sample import Sample
 from abcreport.errors import AbcError, listing
-
-_YES, _NO = {"1", "true", "yes", "y"}, {"0", "false", "no", "n"}
 
 
 @dataclass(frozen=True)
@@ -96,9 +94,9 @@ def _read_events(column: pd.Series, value: Any) -> tuple[np.ndarray, Outcome]:
     coded = as_groups(column, most=None)
     seen = [coded.levels[code] for code in np.unique(coded.codes)]
     if value is not None:
-        hits = [level for level in seen if _key(level) == _key(level_name(value))]
-    elif {level.casefold() for level in seen} <= _YES | _NO:
-        hits = [level for level in seen if level.casefold() in _YES]
+        hits = [level for level in seen if event_key(level) == event_key(level_name(value))]
+    elif {level.casefold() for level in seen} <= YES | NO:
+        hits = [level for level in seen if level.casefold() in YES]
     else:
         raise AbcError(
             f"The event column {column.name!r} has the values {listing(seen)}, so it is not clear "
@@ -113,7 +111,3 @@ def _read_events(column: pd.Series, value: Any) -> tuple[np.ndarray, Outcome]:
     events = np.array([level in hits for level in coded.levels])[coded.codes]
     others = tuple(level for level in seen if level not in hits)
     return events, Outcome(str(column.name), float(events.mean()), " or ".join(hits), others)
-
-
-def _key(level: str) -> str:
-    return {"True": "1", "False": "0"}.get(level, level)

@@ -7,6 +7,7 @@ divergent directions are set aside, and PHReg solves for the rest from there.
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -59,18 +60,18 @@ def solve_cox(cohort: Cohort, design: Design, sets: RiskSets) -> CoxSolution:
     )
     if not root.size:
         return CoxSolution(solution, PartialLikelihood(sets, rows @ root, x @ start))
-    try:
-        with backend.quietly():
-            beta = solution.beta + root @ _phreg(sets, rows @ root, x @ start)
+    # PHReg's running totals lose their digits under delayed entry if hazards differ vastly. The
+    # step that SciPy left untaken is then the better one.
+    for finish in (_phreg, _last_step):
+        with backend.quietly(), suppress(np.linalg.LinAlgError):
+            beta = solution.beta + root @ finish(sets, rows @ root, x @ start)
             information = PartialLikelihood(sets, rows @ root, rows @ beta).information()
-            root = root @ np.linalg.inv(np.linalg.cholesky(information)).T
-            there = PartialLikelihood(sets, rows @ root, rows @ beta)
+            exact = root @ np.linalg.inv(np.linalg.cholesky(information)).T
+            there = PartialLikelihood(sets, rows @ exact, rows @ beta)
             # The next step must be negligible both in standard errors and in log hazards.
-            if there.score @ there.score < 1e-12 and np.ptp(there.x @ there.score) < 1e-4:
-                solution = replace(solution, beta=beta, root=root, deviance=-2 * there.value)
+            if there.score @ there.score < 1e-14 and np.ptp(there.x @ there.score) < 1e-4:
+                solution = replace(solution, beta=beta, root=exact, deviance=-2 * there.value)
                 return CoxSolution(solution, there)
-    except np.linalg.LinAlgError:
-        pass
     terms = _terms_along(design, rows, whitener @ directions[:, :1])
     reason = (
         f"the partial likelihood has no clear maximum in {terms}, as when a predictor puts the "
@@ -166,6 +167,11 @@ def _phreg(sets: RiskSets, x: np.ndarray, offset: np.ndarray) -> np.ndarray:
     )
     fitted = model.fit(start_params=np.zeros(x.shape[1]), tol=1e-4, maxiter=10, ridge_factor=0)
     return np.asarray(fitted.params)
+
+
+def _last_step(sets: RiskSets, x: np.ndarray, offset: np.ndarray) -> np.ndarray:
+    """The Newton step, which is the score in coordinates of unit information."""
+    return PartialLikelihood(sets, x, offset).score
 
 
 def cox_covariance(cohort: Cohort, found: CoxSolution) -> Covariance:

@@ -27,7 +27,7 @@ _LINKS = {"cloglog": "CLogLog"}
 
 @dataclass(frozen=True)
 class GeeSolution:
-    """The solution, its sandwich and model-based covariances, and the working correlation."""
+    """The solution, its sandwich, its covariance were rows independent, and their correlation."""
 
     solution: Solution
     robust: np.ndarray
@@ -80,21 +80,21 @@ def solve_gee(
     except (np.linalg.LinAlgError, ValueError):
         fitted = None
     remedy = "Use correlation='independent'" if exchangeable else "Drop sparse terms"
-    if fitted is None or not fitted.converged or not np.isfinite(fitted.cov_robust).all():
+    correlation = float(model.cov_struct.dep_params) if exchangeable and fitted else 0.0
+    singular = abs(1 - correlation) < 1e-8
+    if not fitted or singular or not (fitted.converged and np.isfinite(fitted.cov_robust).all()):
         reason = f"the estimating equations found no solution. {remedy}"
         return GeeSolution(backend.unconverged(start, reason), nothing, nothing)
-    correlation = float(model.cov_struct.dep_params) if exchangeable else 0.0
-    largest = np.bincount(groups).max()
-    if not (correlation < 1 - 1e-8 and 1 + correlation * (largest - 1) > 0):
-        reason = (
-            f"the working correlation came to {correlation:.3g}, which a cluster of {largest:,} "
-            f"rows cannot have. {remedy}"
+    largest, warnings = np.bincount(groups).max(), start.warnings
+    if correlation > 1 or 1 + correlation * (largest - 1) <= 0:
+        warnings += (
+            f"The working correlation came to {correlation:.3g}, which a cluster of {largest:,} "
+            f"rows cannot have, so the estimates may be unstable. {remedy}.",
         )
-        return GeeSolution(backend.unconverged(start, reason), nothing, nothing)
     return GeeSolution(
-        replace(start, beta=start.beta + root @ fitted.params),
+        replace(start, beta=start.beta + root @ fitted.params, warnings=warnings),
         root @ fitted.cov_robust @ root.T,
-        root @ fitted.cov_naive @ root.T,
+        root @ root.T * fitted.scale,
         correlation,
         float(fitted.scale),
     )

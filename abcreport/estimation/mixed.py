@@ -17,6 +17,7 @@ from abcreport.design.layout import Design
 from abcreport.design.sample import Sample
 from abcreport.errors import AbcError
 from abcreport.estimation import backend
+from abcreport.estimation.factors import upper
 from abcreport.estimation.identification import check_design
 from abcreport.estimation.least_squares import invert_upper
 from abcreport.estimation.sandwich import sum_by
@@ -53,7 +54,7 @@ class _Profile:
     def triangle(self, ratio: float) -> np.ndarray:
         """R of generalised least squares."""
         between = self.means * np.sqrt(self.precisions(ratio))[:, None]
-        return np.linalg.qr(np.vstack([self.within, between]), mode="r")
+        return np.triu(upper(np.vstack([self.within, between])))
 
     def criterion(self, ratio: float) -> float:
         """Minus twice the restricted log-likelihood, less a constant."""
@@ -121,7 +122,7 @@ def solve_mixed(sample: Sample, design: Design, groups: np.ndarray, name: str) -
 def _profile(columns: np.ndarray, groups: np.ndarray, name: str) -> _Profile:
     sizes = np.bincount(groups)
     means = sum_by(groups, columns)[1] / sizes[:, None]
-    within = np.linalg.qr(columns - means[groups], mode="r")
+    within = np.triu(upper(columns - means[groups]))
     varying = np.linalg.matrix_rank(within[:, :-1], tol=1e-8)
     if len(sizes) <= columns.shape[1] - 1 - varying:
         raise AbcError(

@@ -49,13 +49,11 @@ class RiskSets:
             low, high = (low + 1) // 2, high // 2
             row, low, high = (values[low < high] for values in (row, low, high))
         above = np.arange(count, 2 * count) >> np.arange((2 * count).bit_length())[:, None]
-        pairs = (np.hstack(members), (np.nonzero(above)[1], above[above > 0]))
-        shapes = ((2 * count, len(self.rows)), (count, 2 * count))
-        gather, spread = (
-            sparse.csr_array((np.ones(len(i)), (i, j)), shape=shape)
-            for (i, j), shape in zip(pairs, shapes, strict=True)
+        (block, row), (depth, time) = np.hstack(members), np.nonzero(above)
+        return (
+            sparse.csr_array((np.ones(len(row)), (block, row)), (2 * count, len(self.rows))),
+            sparse.csr_array((np.ones(len(time)), (time, above[depth, time])), (count, 2 * count)),
         )
-        return gather, spread
 
     def by_set(self, by_case: np.ndarray) -> np.ndarray:
         """Total the tied cases of each set."""

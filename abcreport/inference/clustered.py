@@ -10,8 +10,7 @@ import pandas as pd
 
 from abcreport.data.columns import as_identifiers
 from abcreport.design.layout import Design
-from abcreport.design.options import Options
-from abcreport.design.options import _check_column as check_column
+from abcreport.design.options import Options, check_column
 from abcreport.design.sample import Sample, prepare
 from abcreport.errors import AbcError, check_choice
 from abcreport.estimation import backend

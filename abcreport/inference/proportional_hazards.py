@@ -110,7 +110,7 @@ def _transform(cohort: Cohort, transform: str, cases: np.ndarray) -> np.ndarray:
     exit, entry = rank_times(cohort.exit, cohort.entry)
     ordered = np.sort(exit)
     if transform == "rank":
-        return sum(np.searchsorted(ordered, exit[cases], side) for side in ("left", "right")) / 2
+        return (ordered.searchsorted(exit[cases]) + ordered.searchsorted(exit[cases], "right")) / 2
     times, index, events = np.unique(exit[cases], return_inverse=True, return_counts=True)
     at_risk = np.searchsorted(np.sort(entry), times) - np.searchsorted(ordered, times)
     survival = np.cumprod(np.append(1.0, 1 - events / at_risk))

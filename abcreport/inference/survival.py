@@ -10,8 +10,7 @@ import numpy as np
 
 from abcreport.design.follow_up import Cohort, FollowUp, follow
 from abcreport.design.layout import Design
-from abcreport.design.options import Options, as_names
-from abcreport.design.options import _check_column as check_column
+from abcreport.design.options import Options, as_names, check_column
 from abcreport.design.sample import Sample, prepare
 from abcreport.errors import AbcError, listing
 from abcreport.estimation import backend

@@ -137,8 +137,18 @@ def test_a_predictor_that_orders_the_events_gives_no_number(terms):
     assert fit.params.filter(like=terms.split()[0]).isna().all()
 
 
+def test_rows_of_vast_hazard_that_enter_late_leave_the_other_estimates_alone():
+    # Each is the first to fail after its entry, so in the limit it tells nothing about age.
+    extra = DATA.iloc[:3].assign(start=[2.2, 4.2, 9.2], months=[2.4, 4.4, 9.4], died=1, race="D")
+    with pytest.warns(ar.AbcWarning, match="perfect order"):
+        fit = cox(pd.concat([DATA, extra]), "age + race", entry="start")
+    rest = cox(DATA, "age + race", entry="start")
+    assert [fit.params.age, fit.bse.age] == pytest.approx([rest.params.age, rest.bse.age])
+
+
 def test_a_fit_that_does_not_converge_gives_no_numbers(monkeypatch):
-    monkeypatch.setattr(solver, "_phreg", lambda sets, x, offset: np.ones(x.shape[1]))
+    for name in ("_phreg", "_last_step"):
+        monkeypatch.setattr(solver, name, lambda sets, x, offset: np.ones(x.shape[1]))
     with pytest.warns(ar.AbcWarning, match="did not converge"):
         fit = cox()
     assert set(fit.tidy()["status"]) == {"unconverged"} and fit.params.isna().all()
