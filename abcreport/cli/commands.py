@@ -29,9 +29,7 @@ def demo(arguments: Namespace) -> None:
     suffix = suffix_of(arguments.output, _REPORTS, "a report")
     path = Path(arguments.output)
     fitted = ar.fit("sbp ~ age + log(lead) + race + sex", ar.datasets.nhanes(), modifiers="race")
-    report = fitted.report(title="Blood pressure, age and blood lead in NHANES 2017-2018").save(
-        path
-    )
+    report = fitted.report(title="Blood pressure, age and lead in NHANES").save(path)
     name = f"{path.stem}-table.tex" if suffix == ".tex" else f"{path.stem}.tex"
     table = fitted.table(style="paper").save(path.with_name(name), standalone=True)
     print(fitted.table().to_text(), end="\n\n")

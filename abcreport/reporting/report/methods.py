@@ -7,9 +7,9 @@ import platform
 from collections.abc import Iterable, Iterator
 from importlib import metadata
 
-from abcreport.design.follow_up import Cohort
 from abcreport.errors import listing
 from abcreport.inference.result import Result
+from abcreport.inference.survival import Cox
 from abcreport.reporting.report.plan import Settings
 from abcreport.reporting.tables import notes
 from abcreport.reporting.tables.outline import plain, term_name
@@ -201,7 +201,7 @@ def _inference(result: Result, settings: Settings) -> Iterator[str]:
         yield f"{intervals} used the t distribution with {covariance.df:,.0f} degrees of freedom."
     if len(result.design.terms) > 1:
         yield "Each term was also tested as a whole with a Wald test."
-    if isinstance(result.sample, Cohort):
+    if isinstance(result.estimator, Cox):
         yield "Proportional hazards were checked by score tests on the Schoenfeld residuals."
     if settings.adjust:
         yield (

@@ -20,7 +20,6 @@ import pandas as pd
 
 from abcreport.data.columns import level_name
 from abcreport.data.readers import column_names
-from abcreport.design.follow_up import Cohort
 from abcreport.design.options import Survey
 from abcreport.document import Style, template_folder
 from abcreport.document.writers.markdown import escape
@@ -28,6 +27,7 @@ from abcreport.errors import AbcError, listing, warn
 from abcreport.inference.invariance import invariance
 from abcreport.inference.proportional_hazards import check_hazards
 from abcreport.inference.result import Result
+from abcreport.inference.survival import Cox
 from abcreport.reporting.charts.residuals import residual_chart
 from abcreport.reporting.report.methods import CITATION, methods_paragraph, versions
 from abcreport.reporting.report.plan import Settings, questions
@@ -116,7 +116,7 @@ def _fills(
         "effects": effects,
         "tests": [tests] * (len(result.design.terms) > 1),
         "residuals": [{}] * _works(residual_chart, result),
-        "hazards": [{}] * (isinstance(result.sample, Cohort) and _works(check_hazards, result)),
+        "hazards": [{}] * (isinstance(result.estimator, Cox) and _works(check_hazards, result)),
     }
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from abcreport.design.follow_up import Cohort
 from abcreport.document import Block, Bullets, Column, Heading, Name, Number, Paragraph, Row, Table
 from abcreport.errors import AbcError
 from abcreport.inference.characteristics import of_sample
@@ -14,6 +13,7 @@ from abcreport.inference.invariance import invariance, modifiers_of
 from abcreport.inference.joint import joint_tests
 from abcreport.inference.proportional_hazards import check_hazards
 from abcreport.inference.result import Result
+from abcreport.inference.survival import Cox
 from abcreport.reporting.charts.comparison import invariance_chart
 from abcreport.reporting.charts.effects import effects_chart
 from abcreport.reporting.charts.hazards import hazards_chart
@@ -189,7 +189,10 @@ def _slopes_table(slopes: Sequence[Effects], settings: Settings) -> Table:
         rows=tuple(rows),
         stub="Variable",
         title=f"Effects of numeric predictors by {notes.named(result, slopes[0].by)}",
-        notes=(reading, *notes.closing_notes(result, warnings)),
+        notes=(
+            " ".join([reading, *notes.share_notes(result)]),
+            *notes.closing_notes(result, warnings),
+        ),
     )
 
 
@@ -214,7 +217,7 @@ def _diagnostics(result: Result, settings: Settings) -> Iterator[Block]:
         notes=(*result.model.notes, *(f"Warning: {text}" for text in result.warnings)),
     )
     yield Paragraph(_cell_sizes(result))
-    if isinstance(result.sample, Cohort):
+    if isinstance(result.estimator, Cox):
         check = check_hazards(result)
         yield hazards_table(check)
         yield hazards_chart(check, level=settings.level).to_figure("Effects over follow-up time.")

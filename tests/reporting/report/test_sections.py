@@ -169,6 +169,9 @@ AWKWARD_FITS = {
     "Cox": lambda: ar.fit_cox("time ~ x * g + g * s", cohort(3), event="d"),
     "mixed": lambda: ar.fit_mixed("y ~ x * s", cohort(3), groups="site"),
     "GEE": lambda: ar.fit_gee("d ~ x * s", cohort(3), groups="site", family="binomial"),
+    "imputed Cox": lambda: ar.fit_imputed(
+        "time ~ x * s", [cohort(3).assign(x=cohort(i)["x"]) for i in (0, 1)], model="cox", event="d"
+    ),
     "imputed": lambda: ar.fit_imputed(
         "y ~ x * g", [cohort(3).assign(x=cohort(3)["x"] + cohort(i)["x"] / 9) for i in range(3)]
     ),
