@@ -19,7 +19,7 @@ from abcreport.design.sample import Sample
 from abcreport.errors import AbcError, check_choice, listing, warn
 from abcreport.estimation.families import Family
 from abcreport.estimation.identification import name_cell
-from abcreport.estimation.penalized.folds import fold_unit, make_folds
+from abcreport.estimation.penalized.folds import fold_unit, make_folds, most_folds
 from abcreport.estimation.penalized.path import Path, Progress, fit_path
 from abcreport.estimation.penalized.penalties import PENALTIES
 from abcreport.estimation.predictor import Predictor
@@ -331,5 +331,9 @@ def penalize(
 def lasso_terms(
     sample: Sample, design: Design, *, rule: str = "1se", folds: int = 10, seed: int = 0
 ) -> tuple[Term, ...]:
-    """The terms of `design` that the cross-validated lasso selects, whatever their hierarchy."""
+    """The terms of `design` that the cross-validated lasso selects, whatever their hierarchy.
+
+    With fewer clusters or rows than `folds`, each is a fold.
+    """
+    folds = min(folds, max(most_folds(sample), 2))
     return penalize(sample, design, make_tuning(rule=rule, folds=folds, seed=seed)).selected

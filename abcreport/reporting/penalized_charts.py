@@ -77,7 +77,7 @@ class _Lambdas:
             layers.append(base | {"mark": {"type": "rule", **line}})
             if labelled:
                 align = "center" if len(names) == 1 else "left" if i else "right"
-                mark = {"type": "text", "y": 0, "dy": -8, "align": align, "color": MUTED}
+                mark = {"type": "text", "y": 0, "dy": -13, "align": align, "color": MUTED}
                 text = {"x": self.channel, "text": {"field": "label", "type": "nominal"}}
                 layers.append(base | {"mark": mark, "encoding": text})
         return layers

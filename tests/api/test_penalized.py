@@ -109,9 +109,10 @@ def test_the_progress_bar_shows_on_request_or_once_a_run_is_long(capsys, monkeyp
     assert (shown(), shown(progress=False)) == (True, False)
 
 
-def test_the_lasso_finds_the_one_true_interaction():
+@pytest.mark.parametrize("options", [{}, {"cluster": "stratum"}])
+def test_the_lasso_finds_the_one_true_interaction(options):
     data = cohort(5, 2000).assign(y=lambda frame: frame["y"] + 2 * frame["u"] * (frame["h"] == "p"))
-    sample = prepare("y ~ (x + u) * (s + h)", data, make_options({}))
+    sample = prepare("y ~ (x + u) * (s + h)", data, make_options(options))
     terms = lasso_terms(sample, make_layout(sample))
     assert [term.name for term in terms if len(term.variables) > 1] == ["u:h"]
 

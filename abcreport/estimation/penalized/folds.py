@@ -77,6 +77,14 @@ def fold_unit(sample: Sample) -> str | None:
     return options.survey.psu if options.survey else options.cluster
 
 
+def most_folds(sample: Sample) -> int:
+    """The number of clusters, or else of observations."""
+    units = sample.census.units
+    if fold_unit(sample) and units is not None:
+        return int(np.count_nonzero(units["analysed"]))
+    return sample.census.nobs
+
+
 def make_folds(sample: Sample, count: int, seed: int) -> Folds:
     """Folds of nearly equal numbers of rows or clusters. Events are spread evenly over rows."""
     rng, census = np.random.default_rng(seed), sample.census
