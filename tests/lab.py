@@ -65,7 +65,9 @@ class Lab:
 
     def theme(self, name):
         self.command("apputils:change-theme", theme=f"JupyterLab {name}")
-        self.page.wait_for_selector(f"body[data-jp-theme-name='JupyterLab {name}']")
+        self.page.wait_for_selector(
+            f"body[data-jp-theme-name='JupyterLab {name}']", state="attached"
+        )
         self.page.wait_for_selector("#jupyterlab-splash", state="detached")
 
 
@@ -121,15 +123,16 @@ def jupyterlab(folder, chromium, *, width=1366, height=900, scale=1):
     with _server(folder, token) as address, sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=_QUIET)
         size = {"width": width, "height": height}
-        page = browser.new_page(viewport=size, device_scale_factor=scale)
-        page.set_default_timeout(PATIENCE)
+        context = browser.new_context(viewport=size, device_scale_factor=scale)
+        context.set_default_timeout(PATIENCE)
+        page = context.new_page()
         lab = Lab(page, folder, address, token)
 
         def refuse(route):
             lab.outside.append(route.request.url)
             route.abort()
 
-        page.route(lambda url: not url.startswith(f"{address}/"), refuse)
+        context.route(lambda url: not url.startswith(f"{address}/"), refuse)
         page.on("dialog", lambda dialog: dialog.accept())
         try:
             yield lab

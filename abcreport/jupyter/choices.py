@@ -83,8 +83,12 @@ class Menu:
         return frozenset(term for term in chosen if not any(gone <= term for gone in fewer))
 
     def ordered(self, chosen: Iterable[Interaction]) -> list[tuple[str, ...]]:
-        """The terms in the order that `modifiers` gives, each with numeric variables first."""
-        place = {pair: i for i, pair in enumerate(self.pairs)}
+        """The terms as the formula or `modifiers` would order them, numeric variables first."""
+        chosen = frozenset(chosen)
+        whole_first = sorted(self.groups, key=lambda g: not self.modified_by(g) <= chosen)
+        crossed = [(name, g) for g in whole_first for name in self.variables]
+        usual = map(frozenset, self.formula.terms if chosen == self.written else crossed)
+        place = {term: i for i, term in enumerate(dict.fromkeys(usual))}
         names = sorted(self.variables, key=lambda name: name in self.groups)
         return [
             tuple(name for name in names if name in term)

@@ -24,6 +24,13 @@ from abcreport.jupyter.views import VIEWS, View, code_of, foci, make_view
 
 _KEPT = "The last model that could be fitted is still shown."
 
+# JupyterLab takes arrows and letters pressed in a dropdown as commands for the cell, unless the
+# dropdown has this attribute, which ipywidgets has no way to set.
+_KEEP_KEYS = (
+    "this.closest('.abc-explorer')?.addEventListener('focusin', ({target}) => "
+    "target.matches('select') && target.setAttribute('data-lm-suppress-shortcuts', 'true'))"
+)
+
 
 @cache
 def _stylesheet() -> str:
@@ -50,7 +57,7 @@ class Explorer(widgets.VBox):
         self._mark = f"abc-saved-{secrets.token_hex(4)}"
         self._grid = Grid(session, self._act, self._run_lasso)
         self._settings = Settings(session, self._act)
-        self._tabs = watched(widgets.ToggleButtons(options=VIEWS), self._act, lambda _: None)
+        self._tabs = watched(widgets.ToggleButtons(options=VIEWS), self._act, self._turn_page)
         self._focus = watched(widgets.Dropdown(description="Effect of"), self._act, lambda _: None)
         self._pins = styled(widgets.Box(), "row")
         self._status, self._message, self._chart, self._table = (widgets.HTML() for _ in range(4))
@@ -131,8 +138,10 @@ class Explorer(widgets.VBox):
         # The saved table is hidden only by this rule, which exists only while the widget does.
         saved = f".{self._mark}, .jp-OutputArea-child:has(.{self._mark})"
         hiding = f"{saved} {{ display: none !important; }}"
-        sheet = styled(widgets.HTML(f"<style>{_stylesheet()}{hiding}</style>"), "sheet")
+        style = f'<style onload="{escape(_KEEP_KEYS)}">{_stylesheet()}{hiding}</style>'
+        sheet = styled(widgets.HTML(style), "sheet")
         side = widgets.Box([self._grid.widget, self._settings.widget])
+        side.layout.flex = f"1 1 {170 + 65 * max(len(self._session.menu.groups), 2)}px"
         page = widgets.VBox([self._focus, self._pins, self._chart, self._table])
         actions = [
             button("Pin this model", self._act, self._pin, "Keep it for the Pinned view"),
@@ -242,6 +251,10 @@ class Explorer(widgets.VBox):
                 lead += f": main effects {moved}"
         return f'<div role="status"><strong>{lead}</strong><span>{" · ".join(facts)}</span></div>'
 
+    def _turn_page(self, _: str) -> None:
+        # The first chart takes a moment, and the last view's must not stand in for it.
+        self._chart.value = self._table.value = ""
+
     def _run_lasso(self) -> None:
         self._say("Cross-validating the lasso…")
         self._session.run_lasso()
@@ -272,7 +285,6 @@ class Explorer(widgets.VBox):
         table = self.table()
         return {
             "text/html": f'<div class="{self._mark}">{html or table.to_html()}</div>',
-            "text/latex": table._repr_latex_(),
             "text/plain": table.to_text(),
         }
 

@@ -19,7 +19,7 @@ import pandas as pd
 
 from abcreport.document import Figure, suffix_of, write_atomically
 from abcreport.errors import AbcError, check_choice
-from abcreport.reporting.charts.palette import CONFIG
+from abcreport.reporting.charts.palette import CONFIG, MUTED
 
 Spec = dict[str, Any]
 
@@ -231,9 +231,11 @@ def finish(
     finished = _adopt(_from_spec(chart) if isinstance(chart, dict) else chart)
     below = list(dict.fromkeys(text for text in (subtitle if title else None, *notes) if text))
     lines = [line for text in below for line in textwrap.wrap(_printable(text), wrap)]
-    if title or lines:
-        heading = textwrap.wrap(_printable(title or ""), int(wrap * 0.78)) or [""]
+    if heading := textwrap.wrap(_printable(title or ""), int(wrap * 0.78)):
         finished.title = {"text": heading[0] if len(heading) == 1 else heading, "subtitle": lines}
+    elif lines:
+        # Vega draws no subtitle under an empty title.
+        finished.title = {"text": lines, "fontSize": 12, "fontWeight": "normal", "color": MUTED}
     finished.description, finished.usermeta = alt, {"notes": below}
     return finished
 

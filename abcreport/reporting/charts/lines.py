@@ -180,15 +180,17 @@ def _spec(
     key = {"title": legend, "symbolSize": 500, "symbolType": "stroke"}
     by = {"field": "group", "type": "nominal", "legend": key if legend and not apart else None}
     colours = colour_scale(groups)
+    tints = dict(zip(groups, colours["range"], strict=True))
     dashes = {"domain": groups, "range": list(_DASHES[:1] if apart else _DASHES)}
 
     def layers(rows: pd.DataFrame) -> Spec:
         band = {"y": y | {"field": "conf_low"}, "y2": {"field": "conf_high"}}
-        # Channels of one field share a legend, and the band's absent one would win.
-        fill = {"field": "band", "type": "nominal", "scale": colours, "legend": None}
+        band["detail"] = {"field": "group", "type": "nominal"}
+        # Scales of one domain share a legend, and the band's absent one would win.
+        fill = {"field": "band", "type": "nominal", "scale": None}
         line = {"y": y, "stroke": by | {"scale": colours}, "strokeDash": by | {"scale": dashes}}
         return size | {
-            "data": records(rows.assign(band=rows["group"])),
+            "data": records(rows.assign(band=rows["group"].map(tints))),
             "layer": [
                 {
                     "mark": {"type": "area", "opacity": 0.13},

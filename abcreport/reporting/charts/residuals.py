@@ -104,6 +104,8 @@ def _binned(
     summed = partial(_summands, predictor, read, kind, binary)
     # The linear predictor orders rows as the fitted value does, and is spread more evenly.
     totals = histogram(result, predictor.eta if x is None else read, by, summed).totals
+    # Imputations are stacked, and a person must count once however many there are.
+    totals = totals / round(totals[0].sum() / result.sample.census.nobs)
     free = predictor.family.has_dispersion and not binary
     dispersion = totals[5].sum() / totals[6].sum() if free else 1.0
     rows = []
