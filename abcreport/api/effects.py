@@ -29,7 +29,7 @@ class _Derived:
         return cls(result)
 
     def plot(self, **options: Any) -> alt.TopLevelMixin:
-        """A chart of these results."""
+        """An Altair chart. It takes `title`, `width` and most options of `tidy`."""
         from abcreport.api.charts import plot_derived
 
         return plot_derived(self._result, **options)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from abcreport.api.effects import EffectModification, GroupEffects, InvarianceCheck, TermTests
 from abcreport.api.tables import FitTables
+from abcreport.document import Report
 from abcreport.errors import AbcError, warn
 from abcreport.inference import effects, invariance, joint, modification, prediction
 from abcreport.inference.result import Result
@@ -239,13 +240,33 @@ class Fit(FitTables):
         return InvarianceCheck(invariance.invariance(self._result))
 
     def plot(self, kind: str = "forest", **options: Any) -> alt.TopLevelMixin:
-        """A chart of the fit."""
+        """An Altair chart of the fit, which displays and saves with no network.
+
+        Parameters
+        ----------
+        kind
+            ``"forest"``: the coefficients. ``"codings"``: the main effects of three models, under
+            ABCs and under reference coding. ``"lines"``: fitted lines by group. ``"residuals"``:
+            binned residuals.
+        **options
+            All take `level`, `title` and `width`. The first two take `terms` and `exponentiate`,
+            and ``"codings"`` also `modifier` and `reference`. The last two take `x`, `by` and
+            `height`; ``"lines"`` also `scale` and `panels`, and ``"residuals"`` also `bins`.
+        """
         from abcreport.api.charts import plot_fit
 
         return plot_fit(self._result, kind, **options)
 
-    def report(self, **options: Any) -> Any:
-        """A whole report of the analysis."""
+    def report(self, **options: Any) -> Report:
+        """A whole report of the analysis, to display or `save`. It holds no individual rows.
+
+        Parameters
+        ----------
+        **options
+            `title`; `by`, the groups of Table 1 and the charts; `level`, `exponentiate`,
+            `adjust`, `style` and `digits`, as for `table`; and `data`, the path of the file that
+            a saved notebook is to read.
+        """
         from abcreport.api.report import make_report
 
         return make_report(self._result, **options)

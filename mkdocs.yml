@@ -1,0 +1,65 @@
+site_name: abcreport
+site_description: Regression with abundance-based constraints, from a notebook to a manuscript
+use_directory_urls: false
+
+theme:
+  name: material
+  font: false  # The site must open with no network.
+  features: [content.code.copy, navigation.sections]
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            filters: ["!^_"]
+            heading_level: 3
+            inherited_members: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+            separate_signature: true
+
+markdown_extensions:
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+
+validation:
+  anchors: warn
+  omitted_files: warn
+
+nav:
+  - Start:
+      - index.md
+      - reading-tables.md
+      - data.md
+      - models.md
+      - translations.md
+  - Analyse:
+      - binary-outcomes.md
+      - surveys.md
+      - effect-modification.md
+      - survival.md
+      - clustered.md
+      - imputation.md
+      - penalized.md
+      - other-estimators.md
+      - large-data.md
+  - Present:
+      - notebook.md
+      - charts.md
+      - manuscripts.md
+      - reports.md
+      - gallery.md
+      - command-line.md
+  - Reference:
+      - api.md
+      - methods.md
+      - paper.md
+      - performance.md
+      - architecture.md
