@@ -23,7 +23,9 @@ _MODELS: dict[str, Any] = {"glm": Regression, "cox": Cox, "mixed": Mixed, "gee":
 
 
 def _run(estimator: Estimator, formula: str, data: Any, given: Mapping[str, Any]) -> Result:
-    options = make_options(given, caller=estimator.function, allowed=estimator.allowed)
+    # Its own arguments are listed too, to be suggested for a misspelt one.
+    allowed = (*vars(estimator), *estimator.allowed)
+    options = make_options(given, caller=estimator.function, allowed=allowed)
     sample = estimator.prepare(formula, data, options)
     return announce(estimator(sample, make_layout(sample)))._result
 
@@ -169,7 +171,9 @@ def fit_imputed(
     own = {f.name: options.pop(f.name) for f in fields(_MODELS[model]) if f.name in options}
     each: Estimator = _MODELS[model](**own)
     caller = "fit_imputed" if model == "glm" else f"fit_imputed with model={model!r}"
-    checked = make_options(options, caller=caller, allowed=each.allowed)
+    checked = make_options(
+        options, caller=caller, allowed=(*vars(each), *each.allowed, "imputation", "model")
+    )
     source = open_imputations(frames, imputation)
     if checked.subset is not None and not isinstance(checked.subset, str):
         checked = replace(checked, subset=source.mask(checked.subset))

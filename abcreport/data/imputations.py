@@ -51,7 +51,8 @@ class _Listed(Imputations):
                     f"column{'s' * (len(odd) > 1)} {listing(odd)}. Give all the same columns."
                 )
         self.describe_as(first)
-        sizes = [len(source.head(source.columns[:1])) for source in self.sources]
+        self.indexes = [source.head(source.columns[:1]).index for source in self.sources]
+        sizes = [len(index) for index in self.indexes]
         _check_sizes(self.names, sizes)
         self.owner = np.repeat(np.arange(len(sizes)), sizes)
 
@@ -86,8 +87,7 @@ class _Listed(Imputations):
             frame[name] = pd.Categorical.from_codes(c.codes, c.levels).set_categories(levels)
 
     def mask(self, subset: Any) -> np.ndarray:
-        first = self.sources[0]
-        return np.tile(as_mask(subset, first.head(first.columns[:1]).index), len(self.names))
+        return np.concatenate([as_mask(subset, index) for index in self.indexes])
 
 
 class _Long(Imputations):

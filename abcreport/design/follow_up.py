@@ -14,6 +14,8 @@ from abcreport.design.outcome import NO, YES, Outcome, event_key
 from abcreport.design.sample import Sample
 from abcreport.errors import AbcError, listing
 
+_MOST_STATES = 12
+
 
 @dataclass(frozen=True)
 class FollowUp:
@@ -97,6 +99,11 @@ def _read_events(column: pd.Series, value: Any) -> tuple[np.ndarray, Outcome]:
         hits = [level for level in seen if event_key(level) == event_key(level_name(value))]
     elif {level.casefold() for level in seen} <= YES | NO:
         hits = [level for level in seen if level.casefold() in YES]
+    elif len(seen) > _MOST_STATES:
+        raise AbcError(
+            f"The event column {column.name!r} has {len(seen):,} different values. It must say "
+            "whether each row ends in an event; the time goes on the left of the formula."
+        )
     else:
         raise AbcError(
             f"The event column {column.name!r} has the values {listing(seen)}, so it is not clear "

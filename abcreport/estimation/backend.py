@@ -59,6 +59,18 @@ def group_codes(sample: Sample, column: str) -> np.ndarray:
     return np.unique(codes, return_inverse=True)[1]
 
 
+def clusters_as_term(design: Design, column: str) -> tuple[str, ...]:
+    """A warning, if the clusters of a sandwich are also a group variable of the model."""
+    variables = design.formula.variables
+    named = [g for term in design.terms for g in term.groups if variables[g].column == column]
+    message = (
+        f"{column!r} is both the cluster and a variable of the model. Each level is then one "
+        "cluster, so its robust standard error is far too small. Take it out of the formula, or "
+        "read only the other terms."
+    )
+    return (message,) if named else ()
+
+
 def unconverged(solution: Solution, reason: str) -> Solution:
     """The solution with its estimates withheld."""
     message = f"The fit did not converge, so it gives no estimates: {reason}."

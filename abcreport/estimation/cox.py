@@ -174,7 +174,7 @@ def _last_step(sets: RiskSets, x: np.ndarray, offset: np.ndarray) -> np.ndarray:
     return PartialLikelihood(sets, x, offset).score
 
 
-def cox_covariance(cohort: Cohort, found: CoxSolution) -> Covariance:
+def cox_covariance(cohort: Cohort, design: Design, found: CoxSolution) -> Covariance:
     """The inverse information, or the sandwich of R's survival: it has no small-sample factor."""
     root, options = found.solution.root, cohort.options
     classical = root @ root.T
@@ -193,5 +193,5 @@ def cox_covariance(cohort: Cohort, found: CoxSolution) -> Covariance:
         f"cluster-robust, over {clusters:,} clusters of {cohort.labels.variable(options.cluster)}",
         clusters - 1.0,
         classical,
-        few_clusters(clusters),
+        few_clusters(clusters) + backend.clusters_as_term(design, options.cluster),
     )

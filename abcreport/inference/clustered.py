@@ -179,7 +179,7 @@ class Gee(_Grouped):
             f"cluster-robust, over {clusters:,} clusters of {label}",
             clusters - 1.0,
             found.naive,
-            few_clusters(clusters),
+            few_clusters(clusters) + backend.clusters_as_term(design, self.groups),
         )
         solution = found.solution
         estimates = Estimates(

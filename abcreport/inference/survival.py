@@ -8,7 +8,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from abcreport.data.columns import as_numbers, kind_of
+from abcreport.data.sources import Source, open_source
+from abcreport.design.expressions import Variable
 from abcreport.design.follow_up import Cohort, FollowUp, follow
+from abcreport.design.formula import parse_formula
 from abcreport.design.layout import Design
 from abcreport.design.options import Options, as_names, check_column
 from abcreport.design.sample import Sample, prepare
@@ -66,7 +70,9 @@ class Cox:
             raise AbcError(f"vcov={options.vcov!r} does not apply to a Cox model. Use 'HC0'.")
         follow_up = FollowUp(str(self.event), self.event_value, self.entry)
         required = [name for name in (self.event, self.entry, *self.layers) if name]
-        return follow(prepare(formula, data, options, required=required), follow_up)
+        source = open_source(data)
+        _check_time(source, parse_formula(formula, source.columns, reserved=required).outcome)
+        return follow(prepare(formula, source, options, required=required), follow_up)
 
     def risk_sets(self, cohort: Cohort) -> RiskSets:
         """The risk sets of a cohort, made once for every model over its variables."""
@@ -90,7 +96,7 @@ class Cox:
         if design.rank == 1:
             raise AbcError("A Cox model has no intercept, so it needs a predictor. Add one.")
         found = solve_cox(sample, design, self.risk_sets(sample))
-        solution, errors = found.solution, cox_covariance(sample, found)
+        solution, errors = found.solution, cox_covariance(sample, design, found)
         estimates = Estimates(
             design, solution.beta, errors, solution.divergence, solution.converged
         )
@@ -137,4 +143,16 @@ class Cox:
             notes=tuple(facts),
             function=self.function,
             arguments={name: value for name, value in vars(self).items() if value is not None},
+        )
+
+
+def _check_time(source: Source, outcome: Variable) -> None:
+    """Refuse a time that is not a number, before the outcome is judged as one of `fit`'s."""
+    column = source.head([outcome.column])[outcome.column] if outcome.column else None
+    if outcome.is_condition or (column is not None and kind_of(column) == "group"):
+        if column is not None:
+            as_numbers(column)
+        raise AbcError(
+            f"The outcome {outcome.name!r} is true or false, and a Cox model's is a time. Write "
+            "the time on the left of the formula, and name the event's column in event=."
         )

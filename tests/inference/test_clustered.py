@@ -60,6 +60,14 @@ def test_an_offset_is_taken_from_the_outcome():
     assert_same_fit(fit, ar.fit_mixed(FORMULA, DATA.assign(y=DATA.y - DATA.years), groups="site"))
 
 
+@pytest.mark.filterwarnings("ignore:Robust standard errors cannot")
+def test_clusters_that_are_also_a_term_get_a_warning():
+    with pytest.warns(ar.AbcWarning, match="'stratum' is both the cluster and a variable"):
+        ar.fit_gee("y ~ age + C(stratum)", DATA, groups="stratum")
+    with pytest.warns(ar.AbcWarning, match="'stratum' is both the cluster and a variable"):
+        ar.fit_cox("months ~ age + C(stratum)", DATA, event="died", cluster="stratum")
+
+
 def test_few_groups_get_a_warning():
     with pytest.warns(ar.AbcWarning, match="only 3 groups of 'third'"):
         ar.fit_mixed(FORMULA, DATA.assign(third=DATA.site % 3), groups="third")

@@ -144,6 +144,12 @@ def test_a_subset_on_an_imputed_variable_gets_a_warning():
     assert fit.nobs == round(np.mean([(frame.age > 50).sum() for frame in FRAMES]))
 
 
+def test_a_mask_follows_the_row_labels_of_each_imputation():
+    frames = [frame.set_index(".id") for frame in FRAMES]
+    mask, frames[1] = frames[0].wave > 1, frames[1].iloc[::-1]
+    assert_same_fit(*(ar.fit_imputed(FORMULA, frames, subset=s) for s in (mask, "wave > 1")))
+
+
 def test_separation_in_one_imputation_withholds_the_pooled_estimate():
     frames = [*FRAMES[:2], FRAMES[2].assign(sick=lambda f: f.sick * (f.race != "C"))]
     with pytest.warns(ar.AbcWarning, match="In imputation 3: Separation"):

@@ -172,6 +172,10 @@ def test_a_fit_that_does_not_converge_gives_no_numbers(monkeypatch):
         ({}, {"outcome": "Surv(months, died)"}, "time alone"),
         ({}, {"weights": "weight"}, "'weights' does not apply to fit_cox"),
         ({}, {"family": "poisson"}, "'family' does not apply to fit_cox"),
+        ({}, {"outcome": "race", "terms": "age"}, "'race' must be numeric"),
+        ({"sick": DATA.sick == 1}, {"outcome": "sick"}, "a Cox model's is a time"),
+        ({}, {"outcome": "died", "event": "months"}, "time goes on the left"),
+        ({}, {"stratum": "wave"}, "Did you mean 'strata'"),
         ({}, {"vcov": "HC3"}, "'HC3' does not apply"),
     ],
 )
