@@ -5,7 +5,6 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from importlib import import_module
 from types import ModuleType
 
@@ -17,7 +16,6 @@ from abcreport.design.sample import Sample
 from abcreport.errors import AbcError
 from abcreport.estimation.factors import sample_factors, triangle
 from abcreport.estimation.least_squares import invert_upper
-from abcreport.estimation.solution import Solution
 
 
 def statsmodels(module: str) -> ModuleType:
@@ -57,21 +55,3 @@ def group_codes(sample: Sample, column: str) -> np.ndarray:
     """The analysed rows' groups in a column of ids, numbered from zero with no gaps."""
     codes = as_identifiers(sample.frame("This model")[column])[0]
     return np.unique(codes, return_inverse=True)[1]
-
-
-def clusters_as_term(design: Design, column: str) -> tuple[str, ...]:
-    """A warning, if the clusters of a sandwich are also a group variable of the model."""
-    variables = design.formula.variables
-    named = [g for term in design.terms for g in term.groups if variables[g].column == column]
-    message = (
-        f"{column!r} is both the cluster and a variable of the model. Each level is then one "
-        "cluster, so its robust standard error is far too small. Take it out of the formula, or "
-        "read only the other terms."
-    )
-    return (message,) if named else ()
-
-
-def unconverged(solution: Solution, reason: str) -> Solution:
-    """The solution with its estimates withheld."""
-    message = f"The fit did not converge, so it gives no estimates: {reason}."
-    return replace(solution, converged=False, warnings=(*solution.warnings, message))

@@ -10,11 +10,10 @@ import pandas as pd
 from abcreport.data.columns import level_name
 from abcreport.design.sample import Sample
 from abcreport.errors import AbcError, listing
+from abcreport.estimation.clusters import count_clusters, few_clusters, groups_in_one_cluster
 from abcreport.estimation.predictor import Predictor
 from abcreport.estimation.sandwich import row_meat, sum_by, unit_scores
 from abcreport.estimation.solution import Solution
-
-_FEW_CLUSTERS = 10
 
 
 @dataclass(frozen=True)
@@ -70,33 +69,13 @@ def covariance(sample: Sample, predictor: Predictor, solution: Solution, kind: s
             f"cluster-robust, over {clusters:,} clusters of {label}",
             clusters - 1.0,
             classical,
-            few_clusters(clusters),
+            few_clusters(clusters)
+            + groups_in_one_cluster(sample, predictor.design, str(sample.options.cluster)),
         )
     power = {"HC2": 0.5, "HC3": 1.0}.get(kind, 0)
     factor = nobs / (nobs - rank) if kind == "HC1" else 1.0
     matrix = factor * sandwich(row_meat(sample, predictor, solution.root, power=power))
     return Covariance(matrix, df, f"robust ({kind})", model_based=classical)
-
-
-def count_clusters(sample: Sample) -> int:
-    """The number of clusters with analysed rows, which must be more than one."""
-    assert sample.census.units is not None
-    clusters = int(np.count_nonzero(sample.census.units["analysed"]))
-    if clusters < 2:
-        raise AbcError(
-            f"All analysed rows are in one cluster of {sample.options.cluster!r}, and clustered "
-            "errors need several. Check the column, or use vcov='HC3'."
-        )
-    return clusters
-
-
-def few_clusters(clusters: int) -> tuple[str, ...]:
-    """A warning, if the clusters are too few for a sandwich."""
-    message = (
-        f"There are only {clusters} clusters, so cluster-robust intervals are likely to be too "
-        "narrow. Consider fit_mixed, or the cluster as a variable of the model."
-    )
-    return (message,) if clusters < _FEW_CLUSTERS else ()
 
 
 def _survey(
@@ -137,4 +116,7 @@ def _survey(
         f"design-based (Taylor linearisation), from {psus:,} PSUs in {layers:,} "
         f"{'stratum' if layers == 1 else 'strata'}"
     )
-    return Covariance(matrix, float(psus - layers), description, float(psus - layers))
+    doubts = groups_in_one_cluster(sample, predictor.design, survey.psu) if survey.psu else ()
+    return Covariance(
+        matrix, float(psus - layers), description, float(psus - layers), warnings=doubts
+    )

@@ -17,7 +17,8 @@ from abcreport.design.follow_up import Cohort
 from abcreport.design.layout import Design
 from abcreport.errors import AbcError, listing
 from abcreport.estimation import backend
-from abcreport.estimation.covariance import Covariance, count_clusters, few_clusters
+from abcreport.estimation.clusters import count_clusters, few_clusters, groups_in_one_cluster
+from abcreport.estimation.covariance import Covariance
 from abcreport.estimation.identification import check_design
 from abcreport.estimation.risk_sets import PartialLikelihood, RiskSets
 from abcreport.estimation.sandwich import sum_by
@@ -78,7 +79,7 @@ def solve_cox(cohort: Cohort, design: Design, sets: RiskSets) -> CoxSolution:
         "events in perfect order. Drop that term, merge sparse levels or check for outlying values"
     )
     failed = replace(solution, root=0 * whitener)
-    return CoxSolution(backend.unconverged(failed, reason), here)
+    return CoxSolution(failed.unconverged(reason), here)
 
 
 def _whiten(cohort: Cohort, design: Design, sets: RiskSets, rows: np.ndarray) -> np.ndarray:
@@ -193,5 +194,5 @@ def cox_covariance(cohort: Cohort, design: Design, found: CoxSolution) -> Covari
         f"cluster-robust, over {clusters:,} clusters of {cohort.labels.variable(options.cluster)}",
         clusters - 1.0,
         classical,
-        few_clusters(clusters) + backend.clusters_as_term(design, options.cluster),
+        few_clusters(clusters) + groups_in_one_cluster(cohort, design, options.cluster),
     )

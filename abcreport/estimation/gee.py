@@ -84,7 +84,7 @@ def solve_gee(
     singular = abs(1 - correlation) < 1e-8
     if not fitted or singular or not (fitted.converged and np.isfinite(fitted.cov_robust).all()):
         reason = f"the estimating equations found no solution. {remedy}"
-        return GeeSolution(backend.unconverged(start, reason), nothing, nothing)
+        return GeeSolution(start.unconverged(reason), nothing, nothing)
     largest, warnings = np.bincount(groups).max(), start.warnings
     if correlation > 1 or 1 + correlation * (largest - 1) <= 0:
         warnings += (

@@ -117,7 +117,7 @@ def irls(sample: Sample, design: Design, family: Family, start: Solution | None 
             break
         beta, here = beta + step, there
     reason = separation.at_edge(sample, predictor(beta)) or _still_moving(design, root, effects)
-    return _failed(solution, reason)
+    return solution.unconverged(reason)
 
 
 def _newton(both: np.ndarray, divergence: Divergence | None) -> tuple[np.ndarray, np.ndarray]:
@@ -176,9 +176,4 @@ def _still_moving(design: Design, root: np.ndarray, effects: np.ndarray) -> str:
 
 def _finish(sample: Sample, predictor: Predictor, solution: Solution) -> Solution:
     edge = separation.at_edge(sample, predictor)
-    return _failed(solution, edge) if edge else solution
-
-
-def _failed(solution: Solution, reason: str) -> Solution:
-    message = f"The fit did not converge, so it gives no estimates: {reason}."
-    return replace(solution, converged=False, warnings=(*solution.warnings, message))
+    return solution.unconverged(edge) if edge else solution

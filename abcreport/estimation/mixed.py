@@ -115,7 +115,7 @@ def solve_mixed(sample: Sample, design: Design, groups: np.ndarray, name: str) -
     )
     if not converged:
         reason = f"REML found no stable variance for {name!r}. Use cluster= in fit, or fit_gee"
-        solution = backend.unconverged(solution, reason)
+        solution = solution.unconverged(reason)
     return MixedSolution(solution, ratio * within, within)
 
 

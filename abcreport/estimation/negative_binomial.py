@@ -65,8 +65,5 @@ def negative_binomial(sample: Sample, design: Design) -> tuple[Solution, Family]
         if not solution.converged or abs(step) / (1 + size / sample.outcome.mean) < 1e-9:
             return solution, family
         size *= np.exp(step)
-    note = (
-        "The fit did not converge, so it gives no estimates: the negative binomial's size was "
-        "still moving. Use family='quasipoisson'."
-    )
-    return replace(solution, converged=False, warnings=(*solution.warnings, note)), family
+    reason = "the negative binomial's size was still moving. Use family='quasipoisson'"
+    return solution.unconverged(reason), family

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,3 +43,8 @@ class Solution:
     converged: bool = True
     divergence: Divergence | None = None
     warnings: tuple[str, ...] = ()
+
+    def unconverged(self, reason: str) -> Solution:
+        """The solution with its estimates withheld, and a warning that gives the reason."""
+        message = f"The fit did not converge, so it gives no estimates: {reason}."
+        return replace(self, converged=False, warnings=(*self.warnings, message))

@@ -14,7 +14,8 @@ from abcreport.design.options import Options, check_column
 from abcreport.design.sample import Sample, prepare
 from abcreport.errors import AbcError, check_choice
 from abcreport.estimation import backend
-from abcreport.estimation.covariance import Covariance, few_clusters
+from abcreport.estimation.clusters import few_clusters, groups_in_one_cluster
+from abcreport.estimation.covariance import Covariance
 from abcreport.estimation.families import Family
 from abcreport.estimation.gee import solve_gee
 from abcreport.estimation.mixed import solve_mixed
@@ -179,7 +180,7 @@ class Gee(_Grouped):
             f"cluster-robust, over {clusters:,} clusters of {label}",
             clusters - 1.0,
             found.naive,
-            few_clusters(clusters) + backend.clusters_as_term(design, self.groups),
+            few_clusters(clusters) + groups_in_one_cluster(sample, design, self.groups, codes),
         )
         solution = found.solution
         estimates = Estimates(

@@ -126,6 +126,18 @@ def test_bad_input_is_refused_with_its_cause(formula, data, options, message):
         ("y ~ x", DATA.assign(y=2 * DATA["x"]), {}, "fits 'y' exactly"),
         ("y ~ x + v", DATA.assign(v=DATA["x"].astype("float32")), {}, "nearly collinear"),
         ("y ~ x", DATA, {"cluster": "psu"}, "only 3 clusters"),
+        (
+            "y ~ s + g",
+            changed(DATA["site"] == 0, g="z"),
+            {"cluster": "site"},
+            "'z' of 'g' lies in a single",
+        ),
+        (
+            "y ~ g",
+            changed(DATA["site"] == 0, g="z"),
+            {"survey": ar.Survey(psu="site")},
+            "'z' of 'g' lies in a single",
+        ),
         ("y ~ v", DATA.assign(v=DATA["site"].astype(str)), {}, "numbers stored as text"),
         ("g ~ x", DATA, {"family": "binomial", "event": "a"}, "'b' and 'c' .* as non-events"),
     ],

@@ -62,9 +62,9 @@ def test_an_offset_is_taken_from_the_outcome():
 
 @pytest.mark.filterwarnings("ignore:Robust standard errors cannot")
 def test_clusters_that_are_also_a_term_get_a_warning():
-    with pytest.warns(ar.AbcWarning, match="'stratum' is both the cluster and a variable"):
+    with pytest.warns(ar.AbcWarning, match="lies in a single cluster of 'stratum'"):
         ar.fit_gee("y ~ age + C(stratum)", DATA, groups="stratum")
-    with pytest.warns(ar.AbcWarning, match="'stratum' is both the cluster and a variable"):
+    with pytest.warns(ar.AbcWarning, match="lies in a single cluster of 'stratum'"):
         ar.fit_cox("months ~ age + C(stratum)", DATA, event="died", cluster="stratum")
 
 
