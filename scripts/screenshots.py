@@ -20,7 +20,8 @@ CELL = f'import abcreport as ar\n\nar.explore("{FORMULA}", ar.datasets.nhanes())
 def draw_charts(folder):
     data = ar.datasets.nhanes()
     fit = ar.fit(FORMULA, data, modifiers="race")
-    risks = ar.fit("I(sbp >= 140) ~ age * sex + bmi + race", data, family="poisson")
+    labels = {"I(sbp >= 140)": "high systolic pressure"}
+    risks = ar.fit("I(sbp >= 140) ~ age * sex + bmi + race", data, family="poisson", labels=labels)
     charts = {
         "forest": risks.plot(),
         "codings": fit.plot("codings"),
@@ -43,6 +44,7 @@ def photograph_explorer(folder):
         def photograph(name, ready):
             explorer.locator(ready).wait_for()
             lab.page.mouse.move(0, 0)
+            explorer.evaluate("widget => widget.scrollIntoView({block: 'center'})")
             lab.page.wait_for_timeout(1000)
             explorer.screenshot(path=folder / f"{name}.png")
 

@@ -27,9 +27,9 @@ LOOK_FLAGS = (
     ),
 )
 ADJUST = Flag("--adjust", "METHOD", "holm, bh or bonferroni", choices=("holm", "bh", "bonferroni"))
-LINE_FLAGS = (*MODEL_FLAGS, OUT)
-CELL_FLAGS = (*LINE_FLAGS, *LOOK_FLAGS)
-EXPLORE_FLAGS = (*CELL_FLAGS, ADJUST)
+LINE_FLAGS: tuple[Flag, ...] = (*MODEL_FLAGS, OUT)
+CELL_FLAGS: tuple[Flag, ...] = (*LINE_FLAGS, *LOOK_FLAGS)
+EXPLORE_FLAGS: tuple[Flag, ...] = (*CELL_FLAGS, ADJUST)
 
 _QUOTED = r"""`[^`]*`|(?<!\w)'[^']*'|(?<!\w)"[^"]*\""""
 _FLAG = re.compile(r"(?<!\S)(?:--[a-z]|-[do](?=\s+[^\s+*:~-]))")

@@ -47,7 +47,7 @@ class Explorer(widgets.VBox):
         If that model cannot be fitted, a warning says why and nothing changes.
     """
 
-    selected = traitlets.List()
+    selected: traitlets.List[str] = traitlets.List()
 
     def __init__(self, session: Session) -> None:
         self._session, self._busy, self._error = session, True, ""

@@ -153,11 +153,10 @@ class Session:
         old, new = before.estimates.coefficients, now.estimates.coefficients
         moved = dict(zip(now.design.names, new.estimate, strict=True))
         shifts = [
-            abs(moved[name] - estimate) / error
+            abs(moved[name] - estimate) / error if error > 0 else np.nan
             for name, estimate, error in zip(
                 before.design.names, old.estimate, old.std_error, strict=True
             )
-            if error > 0
         ][1:]
         return float(np.fmax.reduce([np.nan, *shifts]))
 

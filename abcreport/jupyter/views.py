@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from abcreport.document import Table
 from abcreport.inference import effects
-from abcreport.inference.invariance import invariance
+from abcreport.inference.invariance import Invariance, invariance, modifiers_of
 from abcreport.inference.joint import joint_tests
 from abcreport.jupyter.code import fit_code
 from abcreport.jupyter.session import Session
@@ -91,8 +91,9 @@ def _main_effects(session: Session) -> View:
         )
         return View(comparison_table(models, level=level), chart, hint)
     models["Current model"] = result
-    check = replace(invariance(result), main_only=main_only)
-    return View(invariance_table(check, level=level), chart)
+    # Where only exposures interact, `invariance` would describe another model.
+    spreads = invariance(result).spreads if modifiers_of(result.design) else ()
+    return View(invariance_table(Invariance(main_only, result, spreads), level=level), chart)
 
 
 def _by_group(session: Session, focus: Focus | None) -> View:

@@ -266,6 +266,15 @@ def test_effects_by_group_follow_the_ticked_interactions():
         assert "<img" in shown(explorer)
 
 
+@pytest.mark.parametrize("reference", [None, {"s": "F"}])
+def test_the_main_effects_view_sets_the_current_model_beside_the_main_only_one(reference):
+    explorer = ar.explore(f"{FORMULA} + x:s", df, reference=reference)
+    explorer.view = "Main effects"
+    row = next(row for row in explorer.table().to_frame().to_numpy() if row[0] == "x")
+    fits = [ar.fit(FORMULA + more, df, reference=reference) for more in ("", " + x:s")]
+    assert list(row[1:3]) == [f"{fit.params['x']:.3f} ({fit.bse['x']:.3f})" for fit in fits]
+
+
 def test_partitioned_data_can_be_explored(tmp_path):
     df.to_parquet(tmp_path / "rows.parquet", row_group_size=100)
     rows = ar.scan(tmp_path / "rows.parquet")

@@ -86,7 +86,7 @@ def codings_chart(
     level: float = 0.95,
     exponentiate: bool | None = None,
     title: str | None = None,
-    width: int = 270,
+    width: int = 290,
 ) -> Chart:
     """Main effects of the main-only, the singly modified and the fully modified model.
 

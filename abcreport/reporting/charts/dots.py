@@ -253,8 +253,8 @@ def _x_encoding(axis: Axis, dots: Sequence[Dot], width: int) -> Spec:
     low, high = min(places), max(places)
     pad = 0.05 * (high - low) or 0.1 * abs(high) or 0.5
     domain = [math.exp(v) if axis.log else v for v in (low - pad, high + pad)]
-    guide: Spec = {"title": balanced(axis.title, width // 5), "labelFlush": False}
-    guide |= log_ticks(*domain, most=width // 42) if axis.log else {"tickCount": width // 55}
+    guide: Spec = {"title": balanced(axis.title, int(width / 5.6)), "labelFlush": False}
+    guide |= log_ticks(*domain, most=width // 42) if axis.log else {"tickCount": width // 45}
     scale = {"domain": domain, "nice": False} | ({"type": "log"} if axis.log else {"zero": False})
     return {"field": "estimate", "type": "quantitative", "scale": scale, "axis": guide}
 

@@ -67,7 +67,7 @@ def forest_chart(
     level: float = 0.95,
     exponentiate: bool | None = None,
     title: str | None = None,
-    width: int = 300,
+    width: int = 320,
 ) -> Chart:
     """Each coefficient with its interval and its group's share; ratios on a log axis."""
     ratio = wording.use_ratio(result.model.ratio, exponentiate)

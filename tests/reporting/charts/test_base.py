@@ -11,7 +11,8 @@ import pytest
 from PIL import Image
 
 import abcreport as ar
-from abcreport.reporting.charts.base import Chart
+from abcreport.reporting.charts.altair_charts import OfflineChart
+from abcreport.reporting.charts.effects import effects_chart
 from abcreport.reporting.charts.palette import COLOURS
 from tests.drawing import datasets, texts
 from tests.support import AWKWARD_LABELS, ten_rows
@@ -119,14 +120,14 @@ def test_altairs_methods_and_operators_keep_the_offline_display(fit, chart):
     changed = [chart | lines, chart & lines, lines + rule, lines.properties(width=200)]
     changed += [pickle.loads(pickle.dumps(chart)), chart.configure_axis(labelFontSize=20)]
     for each in changed:
-        assert isinstance(each, Chart)
+        assert isinstance(each, OfflineChart)
         assert any(text.startswith("a (") for text in texts(each))
     axis = changed[-1].to_dict()["config"]["axis"]
     assert (axis["labelFontSize"], axis["titleFontSize"]) == (20, 12)
 
 
-def test_a_figures_caption_replaces_the_title_and_keeps_the_notes(chart):
-    figure = chart.to_figure("Slopes.")
+def test_a_figures_caption_replaces_the_title_and_keeps_the_notes(fit, chart):
+    figure = effects_chart(fit.slopes("x", by="g")._result).to_figure("Slopes.")
     assert figure.caption.startswith("Slopes. The dashed line")
     assert figure.alt == chart.alt
     assert b"dashed" not in figure.render("svg")

@@ -1,0 +1,165 @@
+"""Altair charts that display and save with no network, whatever Altair's renderer is."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+import altair
+
+from abcreport.document import suffix_of, write_atomically
+from abcreport.reporting.charts.base import FORMATS, Chart, Spec
+from abcreport.reporting.charts.palette import CONFIG
+
+
+class OfflineChart(altair.TopLevelMixin):
+    """What abcreport adds to an Altair chart. Altair's own methods and operators keep it.
+
+    Examples
+    --------
+    >>> import abcreport as ar
+    >>> chart = ar.fit("sbp ~ age + sex", ar.datasets.nhanes()).plot()
+    >>> chart.properties(title="Figure 2").to_svg()[:4]
+    '<svg'
+    """
+
+    @property
+    def alt(self) -> str:
+        """What the chart shows, for a reader who cannot see it."""
+        description = self["description"]
+        return description if isinstance(description, str) else "A chart."
+
+    def to_dict(self, *args: Any, **options: Any) -> Spec:
+        """The Vega-Lite specification, with the house style under any `configure` of yours."""
+        spec = super().to_dict(*args, **options)
+        # Were the style in `config` from the start, Altair would refuse to combine charts.
+        if "$schema" in spec:
+            spec["config"] = _overlay(CONFIG, spec.get("config", {}))
+        return spec
+
+    def to_svg(self) -> str:
+        """The picture as SVG, with its alt text."""
+        return self._plain().to_svg()
+
+    def to_html(self, *, standalone: bool = True, inline: bool = True) -> str:  # type: ignore[override]
+        """A page, or an element, with the picture and no script. It is always `inline`."""
+        return self._plain().to_html(standalone=standalone)
+
+    def save(  # type: ignore[override]
+        self,
+        fp: Any,
+        format: str | None = None,
+        *,
+        ppi: float = 300,
+        scale_factor: float = 1,
+        inline: bool = True,
+    ) -> Path | None:
+        """Write a .svg, .png, .pdf, .html or .json (Vega-Lite) file, and return its path.
+
+        Parameters
+        ----------
+        fp
+            A path, or an open file together with `format`.
+        format
+            By default the path's suffix.
+        ppi, scale_factor
+            A PNG has their product in pixels for each inch.
+        inline
+            Taken for Altair's sake. A page always holds all that it needs.
+        """
+        format = format or suffix_of(fp, [f".{name}" for name in FORMATS], "a chart")[1:]
+        content = self._plain().render(format, ppi=ppi * scale_factor)
+        if not hasattr(fp, "write"):
+            return write_atomically(fp, content)
+        fp.write(content.decode() if hasattr(fp, "encoding") else content)
+        return None
+
+    def _plain(self) -> Chart:
+        return Chart(self.to_dict(validate=False, context={"pre_transform": False}))
+
+    def _repr_mimebundle_(self, *args: Any, **options: Any) -> Any:
+        data, metadata = self._plain().bundle()
+        return data | {"text/plain": repr(self)}, metadata
+
+    def __repr__(self) -> str:
+        return f"<Chart: {self.alt}>"
+
+    def __add__(self, other: Any) -> Any:
+        return _adopt(super().__add__(other), self, other)
+
+    def __and__(self, other: Any) -> Any:
+        return _adopt(altair.vconcat(self, other).resolve_scale(**_APART), self, other)  # type: ignore[arg-type]
+
+    def __or__(self, other: Any) -> Any:
+        return _adopt(altair.hconcat(self, other).resolve_scale(**_APART), self, other)  # type: ignore[arg-type]
+
+
+_APART: dict[str, Any] = dict.fromkeys(("color", "shape", "size"), "independent")
+
+
+class SingleChart(OfflineChart, altair.Chart):
+    """One mark."""
+
+
+class LayerChart(OfflineChart, altair.LayerChart):
+    """Marks over one another."""
+
+
+class HConcatChart(OfflineChart, altair.HConcatChart):
+    """Panels side by side."""
+
+
+class VConcatChart(OfflineChart, altair.VConcatChart):
+    """Panels one below another."""
+
+
+class ConcatChart(OfflineChart, altair.ConcatChart):
+    """Panels that wrap."""
+
+
+class FacetChart(OfflineChart, altair.FacetChart):
+    """A panel for each value of a field."""
+
+
+_KINDS = (SingleChart, LayerChart, HConcatChart, VConcatChart, ConcatChart, FacetChart)
+_CONTAINERS = {
+    "layer": altair.LayerChart,
+    "hconcat": altair.HConcatChart,
+    "vconcat": altair.VConcatChart,
+    "concat": altair.ConcatChart,
+}
+
+
+def as_altair(chart: Chart) -> OfflineChart:
+    """The chart as the Altair object that users hold."""
+    return _adopt(_from_spec(chart.spec))
+
+
+def _adopt(chart: Any, *parts: Any) -> Any:
+    adopted = chart.copy(deep=False)
+    kind = next(kind for kind in _KINDS if isinstance(chart, kind.__bases__[1]))
+    object.__setattr__(adopted, "__class__", kind)
+    if parts:
+        adopted.description = " ".join(part.alt for part in parts if isinstance(part, OfflineChart))
+    return adopted
+
+
+def _from_spec(spec: Spec) -> Any:
+    """Altair's objects, without the seconds that `from_dict` spends matching the schema."""
+    for key, container in _CONTAINERS.items():
+        if key in spec:
+            return container(**{**spec, key: [_from_spec(part) for part in spec[key]]})
+    encoding = altair.FacetedEncoding()
+    for channel, definition in spec.get("encoding", {}).items():
+        encoding[channel] = definition
+    return altair.Chart(**{**spec, "encoding": encoding})
+
+
+def _overlay(under: Mapping[str, Any], over: Mapping[str, Any]) -> Spec:
+    merged = deepcopy(dict(under))
+    for key, value in over.items():
+        nested = isinstance(value, dict) and isinstance(merged.get(key), dict)
+        merged[key] = _overlay(merged[key], value) if nested else value
+    return merged
