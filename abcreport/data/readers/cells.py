@@ -85,4 +85,5 @@ def _dates(cells: pa.Array, shape: str, order: tuple[int, int, int]) -> pd.Serie
     twelve_hours = pc.any(pc.match_substring_regex(cells, "[Mm]$")).as_py()
     text = pc.utf8_trim_whitespace(cells).to_pandas()
     style = "mixed" if twelve_hours else "ISO8601"
-    return pd.to_datetime(text, format=style, errors="coerce", utc=True).dt.tz_localize(None)
+    dates = pd.to_datetime(text, format=style, errors="coerce", utc=True)
+    return dates.dt.tz_localize(None).dt.as_unit("us")

@@ -6,9 +6,10 @@ Anything unforeseen gives None, and the file then takes the careful way.
 
 from __future__ import annotations
 
-import mmap
+import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,13 +18,14 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from abcreport.data.readers.cells import MISSING
-from abcreport.data.readers.conversion import Converter
+from abcreport.data.readers.conversion import Converter, Kind
 from abcreport.data.readers.dialects import Dialect, detect_dialect, row_reader
 from abcreport.data.readers.layout import as_table, without_footer
 from abcreport.data.readers.request import Request
 from abcreport.errors import AbcError
 
 _SMALLEST = 1 << 18
+_STEP = 1 << 16
 
 
 def read_plain(request: Request) -> pd.DataFrame | None:
@@ -48,18 +50,18 @@ def read_plain(request: Request) -> pd.DataFrame | None:
 def _read(request: Request, dialect: Dialect) -> pd.DataFrame | None:
     names = request.select(list(dialect.layout.columns))
     positions = {name: str(dialect.layout.columns[name]) for name in names}
-    expected = _row_count(request, dialect)
-    if expected is False:
+    if not _ends_plainly(request, dialect):
         return None
     sample = dialect.sample
     converter = Converter(request, dialect.separator, sample.columns)
-    types = {j: _parsed_type(name, sample[j], converter) for name, j in positions.items()}
+    kinds = {j: _first_kind(name, sample[j], converter) for name, j in positions.items()}
+    types = {j: _parsed_type(kind) for j, kind in kinds.items()}
     # A blank row is blank in every column, so one full column shows that there is none.
     full = [j for j in sample.column_names if not pc.any(pc.equal(sample[j], "")).as_py()]
     if not set(full) & set(types):
-        types[(full or sample.column_names)[0]] = pa.large_string()
+        types.setdefault((full or sample.column_names)[0], pa.large_string())
 
-    with pa.memory_map(str(request.path)) as source:
+    with pa.OSFile(str(request.path)) as source:
         table = pyarrow.csv.read_csv(
             source,
             pyarrow.csv.ReadOptions(column_names=sample.column_names, skip_rows=1),
@@ -71,54 +73,64 @@ def _read(request: Request, dialect: Dialect) -> pd.DataFrame | None:
                 strings_can_be_null=True,
             ),
         )
-    if expected not in (None, table.num_rows) or _may_have_blank_rows(table):
-        return None
+    # Between semicolons, text may hold numbers whose decimal commas are to be respelt.
+    is_text = {j: kind == Kind("text") and dialect.separator != ";" for j, kind in kinds.items()}
     with ThreadPoolExecutor(pa.cpu_count()) as pool:
-        distinct = pool.map(_distinct_cells, [table[j] for j in positions.values()])
-        columns = {
-            name: _values(name, table[j], seen, converter)
-            for (name, j), seen in zip(positions.items(), distinct, strict=True)
-        }
+        expected = pool.submit(_rows_expected, request.path)
+        ready = {j: pool.submit(_as_parsed, table[j], is_text[j]) for j in kinds}
+    if expected.result() not in (None, table.num_rows) or _may_have_blank_rows(table):
+        return None
+    columns = {}
+    for name, j in positions.items():
+        values = ready[j].result()
+        columns[name] = _converted(name, table[j], converter) if values is None else values
     if any(values is None for values in columns.values()):
         return None
-    return pd.DataFrame(columns, index=pd.RangeIndex(table.num_rows), copy=False)
+    return pd.DataFrame(columns or None, None if columns else range(table.num_rows), copy=False)
 
 
-def _row_count(request: Request, dialect: Dialect) -> int | None:
-    """The rows to expect; None if no quote can hide any; False if the file's end needs care."""
-    with (
-        open(request.path, "rb") as file,
-        mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data,
-    ):
-        if data[:4].startswith((b"\x1f\x8b", b"BZh", b"\xfd7z", b"\x28\xb5", b"PK\x03")):
+def _ends_plainly(request: Request, dialect: Dialect) -> bool:
+    """Whether the file is uncompressed and its last line is an ordinary row."""
+    with open(request.path, "rb") as file:
+        if file.read(4).startswith((b"\x1f\x8b", b"BZh", b"\xfd7z", b"\x28\xb5", b"PK\x03")):
             return False
-        tail = data[-_SMALLEST:].decode(errors="replace").rstrip("\r\n").rpartition("\n")[2]
-        if "\r" in tail or tail.count('"') % 2 or len(tail) > _SMALLEST / 4:
-            return False
-        last = next(row_reader([tail], dialect.separator), [])
-        if len(last) != dialect.width:
-            return False
-        ending = pa.concat_tables([dialect.sample, as_table([last], dialect.width)])
-        if without_footer(ending, request).num_rows < ending.num_rows:
-            return False
-        if data.find(b'"') < 0:
+        file.seek(-_SMALLEST, os.SEEK_END)
+        tail = file.read().decode(errors="replace").rstrip("\r\n").rpartition("\n")[2]
+    if "\r" in tail or tail.count('"') % 2 or len(tail) > _SMALLEST / 4:
+        return False
+    last = next(row_reader([tail], dialect.separator), [])
+    if len(last) != dialect.width:
+        return False
+    ending = pa.concat_tables([dialect.sample, as_table([last], dialect.width)])
+    return bool(without_footer(ending, request).num_rows == ending.num_rows)
+
+
+def _rows_expected(path: Path) -> int | None:
+    """The lines below the header; None if the file has no quote that could hide a row."""
+    with open(path, "rb", buffering=0) as file:
+        if not any(b'"' in block for block in iter(lambda: file.read(_STEP), b"")):
             return None
-        step, newline = 1 << 18, ord("\n")
-        lines = sum(
-            np.count_nonzero(np.frombuffer(data[i : i + step], np.uint8) == newline)
-            for i in range(0, len(data), step)
-        )
-        return int(lines) - (data[-1] == newline)
+        file.seek(0)
+        breaks, last = 0, 0
+        while block := file.read(_STEP):
+            breaks += np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))
+            last = block[-1]
+    return int(breaks) - (last == ord("\n"))
 
 
-def _parsed_type(name: str, sample: pa.ChunkedArray, converter: Converter) -> pa.DataType:
-    request = converter.request
-    if not request.codes(name):
-        # A column's doubts are raised when all of it is converted, not from its first rows.
-        quiet = replace(converter, request=replace(request, doubts=[]))
-        kind = quiet.convert(name, sample)[1]
-        if kind.name == "numbers" and kind.mark != "," and not quiet.request.doubts:
-            return pa.float64() if kind.mark else pa.int64()
+def _first_kind(name: str, sample: pa.ChunkedArray, converter: Converter) -> Kind | None:
+    """The kind of a column's first rows, or None if all its cells must go through the rules."""
+    if converter.request.codes(name):
+        return None
+    # A column's doubts are raised when all of it is converted, not from its first rows.
+    quiet = replace(converter, request=replace(converter.request, doubts=[]))
+    kind = quiet.convert(name, sample)[1]
+    return None if quiet.request.doubts else kind
+
+
+def _parsed_type(kind: Kind | None) -> pa.DataType:
+    if kind and kind.name == "numbers" and kind.mark != ",":
+        return pa.float64() if kind.mark else pa.int64()
     return pa.large_string()  # What pandas keeps text in, so that it need not be copied.
 
 
@@ -135,28 +147,37 @@ def _may_have_blank_rows(table: pa.Table) -> bool:
     return True
 
 
-def _distinct_cells(column: pa.ChunkedArray) -> pa.ChunkedArray | None:
-    """The distinct cells of a text column; all of them where few repeat, as in identifiers."""
+def _is_tidy(chunk: pa.LargeStringArray) -> bool:
+    """Whether the text is ASCII and no cell starts or ends with a space or a control code."""
+    _, offsets, data = chunk.buffers()
+    ends = np.frombuffer(offsets, np.int64, len(chunk) + 1, 8 * chunk.offset)
+    if ends[0] == ends[-1]:
+        return True
+    text = np.frombuffer(data, np.uint8, ends[-1])
+    edges = (text.take(places, mode="clip").min() for places in (ends[:-1], ends[1:] - 1))
+    return bool(text.max() < 128 and min(edges) > ord(" "))
+
+
+def _as_parsed(column: pa.ChunkedArray, is_text: bool) -> pd.Series | None:
+    """A column that needs no more work, or None."""
     if pa.types.is_primitive(column.type):
-        return None
-    if pc.count_distinct(column.slice(0, 1000)).as_py() < 500:
-        column = pa.chunked_array([pc.unique(column)])
-    return column.cast(pa.string())
-
-
-def _values(
-    name: str, column: pa.ChunkedArray, seen: pa.ChunkedArray | None, converter: Converter
-) -> pd.Series | None:
-    if seen is None:
         values = column.to_pandas()
         too_long = column.type == pa.int64() and max(values.max(), -values.min()) >= 2**53
         return None if too_long else values
+    return column.to_pandas() if is_text and all(map(_is_tidy, column.chunks)) else None
+
+
+def _converted(name: str, column: pa.ChunkedArray, converter: Converter) -> pd.Series | None:
+    if pa.types.is_primitive(column.type):
+        return None  # Long identifiers, which must be read again as text.
+    # Where cells repeat, each distinct one is converted once.
+    repeats = pc.count_distinct(column.slice(0, 1000)).as_py() < 500
+    seen = pa.chunked_array([pc.unique(column)]) if repeats else column
     if pc.any(pc.starts_with(seen, " ")).as_py() and pc.any(pc.ends_with(seen, '"')).as_py():
         return None  # Arrow does not see a quote that follows a space.
-    values = converter.convert(name, seen)[0]
-    if len(seen) == len(column):
+    values = converter.convert(name, seen.cast(pa.string()))[0]
+    if not repeats:
         return values
     if values.equals(seen.to_pandas()):
         return column.to_pandas()
-    places = pc.index_in(column, seen.cast(column.type).combine_chunks())
-    return values.take(places.to_numpy()).reset_index(drop=True)
+    return values.take(pc.index_in(column, seen.chunk(0)).to_numpy()).reset_index(drop=True)

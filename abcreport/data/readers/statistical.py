@@ -23,8 +23,9 @@ _READERS = {
     ".xpt": pyreadstat.read_xport,
 }
 # Formats that come with SAS change how a value is printed, and have no labels to look for.
+# Older releases of pyreadstat give NULL for a column without a format.
 _BUILT_IN = re.compile(
-    r"\$?(|F|CHAR|VARYING|UPCASE|QUOTE|HEX|ASCII|BINARY)|BESTD?X?|D|E|Z|COMMAX?|DOLLARX?|EUROX?"
+    r"\$?(|NULL|F|CHAR|VARYING|UPCASE|QUOTE|HEX|ASCII|BINARY)|BESTD?X?|D|E|Z|COMMAX?|DOLLARX?|EUROX?"
     r"|NUMX|PERCENTN?|PVALUE|NEGPAREN|SSN|NL\w+|(DATE|TIME|DT|WEEK|WORD|MON|YY|MMDDYY|DDMMYY|MMYY)\w*"
     r"|[BE]8601\w+|IS8601\w+|TOD|HHMM|MMSS|HOUR|YEAR|DAY|QTR|JULIAN|DOWNAME"
 )

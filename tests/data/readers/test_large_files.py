@@ -34,6 +34,7 @@ def test_a_clean_file_takes_the_fast_way_and_agrees_with_pandas(tmp_path, monkey
     monkeypatch.setattr(plain, "_SMALLEST", 1000)
     path = write(tmp_path, "7,NA,,2020-02-02,False,q")
     found, expected = plain.read_plain(make_request(path)), pd.read_csv(path, parse_dates=["day"])
+    expected["day"] = expected["day"].dt.as_unit("us")
     pd.testing.assert_frame_equal(found.isna(), expected.isna())
     pd.testing.assert_frame_equal(found.dropna(), expected.dropna())
 
@@ -52,6 +53,7 @@ def test_a_clean_file_takes_the_fast_way_and_agrees_with_pandas(tmp_path, monkey
         '7,a,"1,234.5",,,"q\nr"',
         '7,a,1,,,"open',
         "7,a,1",
+        "7,a ,1,,, q",
         "7,a,1,,,q,extra",
         "7,caf\udce9,1,,,q",
         "7,cafe\u0301,1,,,q",
