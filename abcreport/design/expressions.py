@@ -102,7 +102,9 @@ class Variable:
         """The name, with each column in it replaced by its label."""
         if self.expression == ("column", self.name):
             return labels.get(self.name, self.name)
-        return _display(self.text, labels)
+        shown = _display(self.text, labels)
+        # A reader needs "age >= 65", not the call that holds it.
+        return shown[shown.index("(") + 1 : -1].strip() if self.is_condition else shown
 
 
 def quote(name: str) -> str:

@@ -174,3 +174,8 @@ def test_any_formula_ends_in_a_least_squares_fit_or_a_refusal(rights):
             continue
         x = ar.make_design(fit.formula, data).matrix.to_numpy()
         assert np.abs(x.T @ fit.resid).max() < 1e-7 * np.abs(x).max()
+
+
+def test_a_label_reaches_the_functions_of_its_column():
+    shown = repr(ar.fit("y ~ log(u) + I(x >= 1)", cohort(0), labels={"u": "Lead", "x": "Dose"}))
+    assert "log(Lead)" in shown and "  Dose >= 1\n" in shown
