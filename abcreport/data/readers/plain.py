@@ -113,9 +113,9 @@ def _rows_expected(path: Path) -> int | None:
         file.seek(0)
         breaks, last = 0, 0
         while block := file.read(_STEP):
-            breaks += np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))
+            breaks += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
             last = block[-1]
-    return int(breaks) - (last == ord("\n"))
+    return breaks - (last == ord("\n"))
 
 
 def _first_kind(name: str, sample: pa.ChunkedArray, converter: Converter) -> Kind | None:
