@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NoReturn
 
@@ -186,6 +188,20 @@ def check_text_levels(name: str, levels: Sequence[str], *, declarable: bool = Tr
         f"{message}, and each is taken as a group. Use pd.to_numeric if they are amounts. "
         f"{as_typed}"
     )
+
+
+def check_spellings(name: str, levels: Iterable[str]) -> Iterator[str]:
+    """A warning for each set of levels that look like one level typed in several ways."""
+    spellings = defaultdict(list)
+    for level in levels:
+        plain = unicodedata.normalize("NFKC", level).casefold()
+        spellings[" ".join(plain.rstrip(".").split())].append(level)
+    for alike in spellings.values():
+        if len(alike) > 1:
+            yield (
+                f"The levels {listing(alike)} of {name!r} differ only by case or typing and are "
+                "taken as different groups. If they are one group, give them one spelling."
+            )
 
 
 def _mend(name: Any) -> str:

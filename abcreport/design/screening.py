@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
-from abcreport.data.columns import check_text_levels
+from abcreport.data.columns import check_spellings, check_text_levels
 from abcreport.design.census import Census
 from abcreport.design.recipe import Part, Recipe
-from abcreport.errors import AbcError, listing
+from abcreport.errors import AbcError
 
 _MUCH_DROPPED = 0.2
 _UNEVEN_GAP = 0.15
@@ -65,15 +64,7 @@ def _screen_group(recipe: Recipe, census: Census, axis: int) -> Iterator[str]:
             f"{name!r} has {len(levels):,} different values in {census.nobs:,} rows, so it looks "
             "like an id. Take it out of the formula; it may serve as cluster=."
         )
-    spellings = defaultdict(list)
-    for level in levels:
-        spellings[level.casefold()].append(level)
-    for alike in spellings.values():
-        if len(alike) > 1:
-            yield (
-                f"The levels {listing(alike)} of {name!r} differ only by case and are taken as "
-                "different groups. If they are one group, give them one spelling."
-            )
+    yield from check_spellings(name, levels)
 
 
 def _screen_measures(recipe: Recipe, part: Part) -> Iterator[str]:

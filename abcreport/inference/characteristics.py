@@ -13,6 +13,7 @@ import pandas as pd
 from abcreport.data.columns import (
     as_groups,
     as_numbers,
+    check_spellings,
     check_text_levels,
     kind_of,
     refuse_unusable,
@@ -215,13 +216,7 @@ def _check_column(column: pd.Series, options: Options) -> list[str]:
     if kind != "group" or column.dtype == "category" or column.name in options.categorical:
         return []
     name, levels = str(column.name), as_groups(column).levels
-    doubts = [check_text_levels(name, levels)]
-    folded = pd.Series(levels, dtype=object).str.casefold()
-    if alike := [x for x, twin in zip(levels, folded.duplicated(keep=False), strict=True) if twin]:
-        doubts.append(
-            f"Column {name!r} has levels that differ only by case: {listing(alike)}. If they are "
-            "one group, spell them alike."
-        )
+    doubts = [check_text_levels(name, levels), *check_spellings(name, levels)]
     return [doubt for doubt in doubts if doubt]
 
 

@@ -154,6 +154,7 @@ class Pooled:
         return replace(
             first,
             least_squares=False,
+            hazards_check=False,
             method=(
                 *first.method,
                 f"The model was fitted to each of {count} imputed data sets, with one set of "

@@ -40,6 +40,8 @@ class Model:
         False where the intercept is not estimated. It is then zero and left out of every table.
     least_squares
         Whether the invariance theorems apply.
+    hazards_check
+        Whether proportional hazards can be checked, in place of residuals.
     method
         Sentences on the estimation, for a methods paragraph.
     notes
@@ -59,6 +61,7 @@ class Model:
     response: str | None = "mean"
     has_intercept: bool = True
     least_squares: bool = False
+    hazards_check: bool = False
     method: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     function: str | None = "fit"

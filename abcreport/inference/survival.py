@@ -135,6 +135,7 @@ class Cox:
             difference="Log HR",
             response=None,
             has_intercept=False,
+            hazards_check=True,
             method=(
                 "Coefficients were estimated by maximum partial likelihood, with Efron's method "
                 "for tied event times.",

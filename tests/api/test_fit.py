@@ -126,6 +126,8 @@ def test_bad_input_is_refused_with_its_cause(formula, data, options, message):
         ("y ~ x", DATA.assign(y=2 * DATA["x"]), {}, "fits 'y' exactly"),
         ("y ~ x + v", DATA.assign(v=DATA["x"].astype("float32")), {}, "nearly collinear"),
         ("y ~ x", DATA, {"cluster": "psu"}, "only 3 clusters"),
+        ("y ~ g", changed([0, 1], g="a."), {}, r"'a' and 'a\.' of 'g' differ only"),
+        ("y ~ g", changed([0, 1], g="\uff41"), {}, "of 'g' differ only"),
         (
             "y ~ s + g",
             changed(DATA["site"] == 0, g="z"),

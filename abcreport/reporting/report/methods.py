@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator
 from importlib import metadata
 
 from abcreport.errors import listing
+from abcreport.inference.multiplicity import ADJUSTMENTS
 from abcreport.inference.result import Result
-from abcreport.inference.survival import Cox
 from abcreport.reporting.report.plan import Settings
 from abcreport.reporting.tables import notes
 from abcreport.reporting.tables.outline import plain, term_name
@@ -18,11 +18,6 @@ CITATION = (
     "Kowal DR. Facilitating heterogeneous effect estimation via statistically efficient "
     "categorical modifiers. arXiv:2408.00618, 2024."
 )
-_ADJUSTMENTS = {
-    "holm": "Holm's method",
-    "bh": "the Benjamini-Hochberg method",
-    "bonferroni": "the Bonferroni method",
-}
 _PACKAGES = ("abcreport", "numpy", "scipy", "pandas", "formulaic", "great-tables", "altair")
 
 
@@ -201,11 +196,12 @@ def _inference(result: Result, settings: Settings) -> Iterator[str]:
         yield f"{intervals} used the t distribution with {covariance.df:,.0f} degrees of freedom."
     if len(result.design.terms) > 1:
         yield "Each term was also tested as a whole with a Wald test."
-    if isinstance(result.estimator, Cox):
+    if result.model.hazards_check:
         yield "Proportional hazards were checked by score tests on the Schoenfeld residuals."
     if settings.adjust:
         yield (
-            f"P-values of coefficients were adjusted by {_ADJUSTMENTS[settings.adjust]}, as were "
+            f"P-values of coefficients were adjusted by the {ADJUSTMENTS[settings.adjust]} method, "
+            "as were "
             "those of the terms, as a separate family."
         )
     else:

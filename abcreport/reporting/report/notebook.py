@@ -27,7 +27,6 @@ from abcreport.errors import AbcError, listing, warn
 from abcreport.inference.invariance import invariance
 from abcreport.inference.proportional_hazards import check_hazards
 from abcreport.inference.result import Result
-from abcreport.inference.survival import Cox
 from abcreport.reporting.charts.residuals import residual_chart
 from abcreport.reporting.report.methods import CITATION, methods_paragraph, versions
 from abcreport.reporting.report.plan import Settings, questions
@@ -116,7 +115,7 @@ def _fills(
         "effects": effects,
         "tests": [tests] * (len(result.design.terms) > 1),
         "residuals": [{}] * _works(residual_chart, result),
-        "hazards": [{}] * (isinstance(result.estimator, Cox) and _works(check_hazards, result)),
+        "hazards": [{}] * (result.model.hazards_check and _works(check_hazards, result)),
     }
 
 

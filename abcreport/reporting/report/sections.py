@@ -13,7 +13,6 @@ from abcreport.inference.invariance import invariance, modifiers_of
 from abcreport.inference.joint import joint_tests
 from abcreport.inference.proportional_hazards import check_hazards
 from abcreport.inference.result import Result
-from abcreport.inference.survival import Cox
 from abcreport.reporting.charts.comparison import invariance_chart
 from abcreport.reporting.charts.effects import effects_chart
 from abcreport.reporting.charts.hazards import hazards_chart
@@ -217,7 +216,7 @@ def _diagnostics(result: Result, settings: Settings) -> Iterator[Block]:
         notes=(*result.model.notes, *(f"Warning: {text}" for text in result.warnings)),
     )
     yield Paragraph(_cell_sizes(result))
-    if isinstance(result.estimator, Cox):
+    if result.model.hazards_check:
         check = check_hazards(result)
         yield hazards_table(check)
         yield hazards_chart(check, level=settings.level).to_figure("Effects over follow-up time.")

@@ -7,14 +7,9 @@ from collections.abc import Iterable
 import pandas as pd
 
 from abcreport.errors import listing
+from abcreport.inference.multiplicity import ADJUSTMENTS
 from abcreport.inference.result import Result
 from abcreport.reporting.tables.columns import Scale
-
-_ADJUSTMENTS = {
-    "holm": "Holm's method",
-    "bh": "the Benjamini-Hochberg method",
-    "bonferroni": "the Bonferroni method",
-}
 
 
 def named(result: Result, variables: Iterable[str]) -> str:
@@ -139,7 +134,7 @@ def adjustment_notes(frame: pd.DataFrame, adjust: str | None, family: str) -> li
         return []
     tests = frame.attrs["tests"]
     return [
-        f"Adjusted p-values are by {_ADJUSTMENTS[adjust]}, over a family of {tests:,} "
+        f"Adjusted p-values are by the {ADJUSTMENTS[adjust]} method, over a family of {tests:,} "
         f"test{'s' * (tests != 1)}: {family}."
     ]
 
