@@ -47,7 +47,12 @@ def scan(path: str | os.PathLike[str], *, rows: int = CHUNK_ROWS) -> Partitioned
 
     Examples
     --------
-    >>> fit = ar.fit("y ~ x * race", ar.scan("registry.parquet"))  # doctest: +SKIP
+    >>> import tempfile
+    >>> import abcreport as ar
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     ar.datasets.synthetic_schools().to_parquet(f"{folder}/schools.parquet")
+    ...     ar.fit("math ~ BLL * race", ar.scan(folder, rows=10_000)).nobs
+    27638
     """
     where = Path(path).expanduser()
     if not isinstance(rows, int) or rows < 1:
