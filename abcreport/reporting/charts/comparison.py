@@ -178,8 +178,7 @@ def panels_chart(
         Section(
             heading,
             tuple(
-                effect_axis(r, ratio, bool(members[0].measures))
-                for r, ratio in zip(firsts, ratios, strict=True)
+                effect_axis(r, ratio, members[0]) for r, ratio in zip(firsts, ratios, strict=True)
             ),
             tuple(line for term in members for line in _lines(term, names, found)),
         )

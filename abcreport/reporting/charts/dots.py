@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from abcreport.errors import AbcError
@@ -160,8 +161,8 @@ class _Layout:
                 "series": dot.series,
                 "estimate": dot.estimate,
                 # A limit that overflowed or underflowed runs to the edge.
-                "conf_low": low if dot.low < low else dot.low,
-                "conf_high": high if dot.high > high else dot.high,
+                "conf_low": float(np.clip(dot.low, low, high)),
+                "conf_high": float(np.clip(dot.high, low, high)),
                 "text": dot.text,
                 "fixed": dot.fixed,
                 "colour": dot.colour,

@@ -53,11 +53,12 @@ def by_units(terms: Sequence[Term]) -> list[tuple[str, list[Term]]]:
     return [(title, members) for (title, _), members in sections.items()]
 
 
-def effect_axis(result: Result, ratio: bool, numeric: bool) -> Axis:
-    """The axis for a fit's coefficients."""
-    per = (" per SD" if result.sample.options.scale else " per unit") * numeric
-    title = wording.measure_title(result, ratio) + per + " (log scale)" * ratio
-    return Axis(title, ratio, float(ratio))
+def effect_axis(result: Result, ratio: bool, term: Term) -> Axis:
+    """The axis for the coefficients of a term, and of others in its units."""
+    per = (" per SD" if result.sample.options.scale else " per unit") * bool(term.measures)
+    crossed = ratio and len(term.variables) > 1
+    measure = f"Ratio of {result.model.ratio}s" if crossed else wording.measure_title(result, ratio)
+    return Axis(measure + per + " (log scale)" * ratio, ratio, float(ratio))
 
 
 def forest_chart(
@@ -74,7 +75,7 @@ def forest_chart(
     frame = result.tidy(level=level, exponentiate=ratio)
     sections, said = [], []
     for heading, members in by_units(choose_terms(result.design.terms, terms)):
-        lines, numeric = [], bool(members[0].measures)
+        lines = []
         for term in members:
             name = wording.variables_label(result, term.variables)
             lines.append(Line(name + wording.among(result, term)))
@@ -86,7 +87,7 @@ def forest_chart(
                 else:
                     lines[-1] = Line(lines[-1].label, (dot,))
                 said.append(f"{name} {label}".strip() + f": {dot.text}")
-        sections.append(Section(heading, (effect_axis(result, ratio, numeric),), tuple(lines)))
+        sections.append(Section(heading, (effect_axis(result, ratio, members[0]),), tuple(lines)))
     outcome, interval = wording.outcome_label(result), wording.interval_name(level)
     measure = result.model.ratio if ratio else result.model.difference
     return finish(
