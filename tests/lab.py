@@ -23,6 +23,7 @@ _QUIET = [
 _SETTINGS = {
     "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
     "notebook-extension/tracker": {"windowingMode": "none"},
+    "completer-extension/manager": {"providerTimeout": PATIENCE},
     "docmanager-extension/plugin": {"autosave": False},
 }
 _PANEL = "window.jupyterapp?.shell.currentWidget"

@@ -123,6 +123,18 @@ def test_a_magics_error_is_one_line(lab):
     expect(cell(lab, 4)).to_have_text(message)
 
 
+def test_tab_completes_a_column_in_a_magic(lab):
+    editor = lab.page.locator(".jp-CodeCell").nth(4).locator(".cm-content")
+    editor.click()
+    lab.page.keyboard.press("End")
+    lab.page.keyboard.type(" --cluster sit")
+    lab.page.keyboard.press("Tab")
+    lab.page.locator(".jp-Completer-item:visible").get_by_text("site").wait_for()
+    lab.page.keyboard.press("Enter")
+    expect(editor).to_contain_text("--cluster site")
+    lab.page.keyboard.press("Escape")
+
+
 def test_a_saved_copy_with_no_kernel_shows_the_last_table(lab, explorer):
     explorer.get_by_role("button", name="By Sex").click()
     expect_table(cell(lab, 1), FORMULA, modifiers="s")
