@@ -11,8 +11,9 @@ from typing import Any
 import ipywidgets as widgets
 
 from abcreport.document.writers.html import NO_MATHS
+from abcreport.inference.multiplicity import ADJUSTMENTS
 from abcreport.jupyter.choices import Interaction, Interactions
-from abcreport.jupyter.session import ADJUSTMENTS, Session
+from abcreport.jupyter.session import Session
 
 # Runs a change to the session, reports any refusal, and redraws.
 Act = Callable[[Callable[[], Any]], None]

@@ -13,13 +13,13 @@ from abcreport.design.options import make_options
 from abcreport.design.sample import prepare
 from abcreport.document import Style, resolve_style
 from abcreport.errors import AbcError, check_choice, warn
+from abcreport.inference.multiplicity import ADJUSTMENTS
 from abcreport.inference.regression import regress
 from abcreport.inference.result import Result
 from abcreport.inference.tidy import critical_value
 from abcreport.jupyter.choices import Choice, Interactions, Menu
 from abcreport.jupyter.code import Origin, find_origin
 
-ADJUSTMENTS = {"holm": "Holm", "bh": "Benjamini-Hochberg", "bonferroni": "Bonferroni"}
 _KEPT_FITS = 32
 _AFTER_LASSO = (
     "The lasso's choice of interactions was seen before this model was chosen, so the p-values "

@@ -122,7 +122,8 @@ def read(
         catalog=catalog,
     )
     with _reading(request) as kind:
-        frame = _read(kind, request)
+        # Arrow lends its buffers read-only, and users edit what they read.
+        frame = _read(kind, request).copy()
     doubts = _relevant(request)
     for message in dict.fromkeys(message for _, message in doubts):
         warn(message)

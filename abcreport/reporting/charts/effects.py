@@ -13,6 +13,7 @@ from abcreport.errors import AbcError
 from abcreport.inference.effects import Effects
 from abcreport.inference.joint import JointTests
 from abcreport.inference.modification import Modification
+from abcreport.inference.multiplicity import ADJUSTMENTS
 from abcreport.inference.tidy import tidy_frame
 from abcreport.reporting.charts import wording
 from abcreport.reporting.charts.base import Chart, finish
@@ -20,7 +21,6 @@ from abcreport.reporting.charts.dots import Axis, Dot, Line, Section, dot_spec
 from abcreport.reporting.charts.palette import INK, colours
 
 _SMALLEST_P = 1e-4
-_ADJUSTMENTS = {"holm": "Holm", "bh": "Benjamini-Hochberg", "bonferroni": "Bonferroni"}
 
 
 def effects_chart(
@@ -103,7 +103,7 @@ def tests_chart(
         name = " + ".join(wording.variables_label(result, term.variables) for term in terms)
         place = p if math.isnan(p) else max(p, _SMALLEST_P)
         lines.append(Line(f"{name} ({row['df']} df)", (Dot(place, text=text, fixed=p < place),)))
-    heading = f"{_ADJUSTMENTS[adjust]}-adjusted p-value" if adjust else "p-value"
+    heading = f"{ADJUSTMENTS[adjust]}-adjusted p-value" if adjust else "p-value"
     section = Section("Term", (Axis(f"{heading} (log scale)", True, 0.05),), tuple(lines))
     name = f"Joint tests for {wording.outcome_label(result)}"
     said = wording.spoken(f"{line.label}: {line.dots[0].text}" for line in lines)
