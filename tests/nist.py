@@ -25,8 +25,7 @@ def read_nist(path):
     """The header, which holds the certified values, and the data."""
     head, _, rows = path.read_text().rpartition("Data:")
     names, _, rows = rows.partition("\n")
-    data = pd.read_csv(io.StringIO(rows), sep=r"\s+", header=None, float_precision="round_trip")
-    return head, data.set_axis(names.split(), axis=1)
+    return head, pd.DataFrame(np.loadtxt(io.StringIO(rows)), columns=names.split())
 
 
 def certified_slopes(head):

@@ -128,7 +128,8 @@ def as_identifiers(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
 
 def _factorize(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
     try:
-        codes, values = pd.factorize(column)
+        # By default the hash table is made for as many values as rows, which is slow to fill.
+        codes, values = pd.factorize(column, size_hint=1024)
     except (TypeError, NotImplementedError) as error:
         raise AbcError(
             f"Column {column.name!r} holds lists or other nested values. Give each row one value."

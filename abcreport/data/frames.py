@@ -54,8 +54,9 @@ def take_columns(data: Any, wanted: Sequence[str]) -> pd.DataFrame:
     require_columns(wanted, names)
     if isinstance(data, pd.DataFrame):
         label = dict(zip(names, data.columns, strict=True))
-        # Column by column, since taking several columns of one block copies them.
-        columns = {name: data[label[name]] for name in wanted}
+        # pandas copies attrs for each column taken, and copies a block to take several from it.
+        bare = pd.DataFrame(data, copy=False)
+        columns = {name: bare[label[name]] for name in wanted}
         return pd.DataFrame(columns, index=data.index, copy=not _COPY_ON_WRITE)
     if library_of(data) == "polars":
         import polars as pl

@@ -20,8 +20,8 @@ from abcreport.design.cells import flat_index
 class Grouping:
     """A table with a coefficient for each combination of some variables' levels.
 
-    `constraints` has a row for each constraint, some of them implied by the rest. `basis` has
-    orthonormal columns that span its null space, with zero rows for cells that are not `filled`.
+    `constraints` has independent rows, among them one for each cell that is fixed at zero or not
+    `filled`. `basis` has orthonormal columns that span its null space.
     """
 
     variables: tuple[str, ...]
@@ -44,40 +44,54 @@ def constrain(
     shares = abundances.margins(variables)["proportion"]
     filled = shares > 0
     weights = shares if coding == "abc" else filled.astype(float)
+    complete = coding != "reference" and bool(filled.all())
     places = np.arange(len(shares)).reshape(shape)
-    lines = []
+    lines = [np.zeros((0, len(shares)))]
     for axis, name in enumerate(variables if coding != "none" else ()):
-        along = np.moveaxis(places, axis, -1).reshape(-1, shape[axis])
+        # In a complete table, the sums at the first level of an earlier variable are implied.
+        along = (
+            places[(slice(int(complete), None),) * axis].swapaxes(axis, -1).reshape(-1, shape[axis])
+        )
         members = along[:, [reference[name]]] if coding == "reference" else along
-        line = np.zeros((len(along), len(shares)))
-        np.put_along_axis(line, members, filled[members], axis=1)
-        lines.append(line[line.any(axis=1)])
-    incidence = np.vstack(lines) if lines else np.zeros((0, len(shares)))
+        lines.append(np.zeros((len(along), len(shares))))
+        lines[-1][np.arange(len(along))[:, None], members] = 1
+    incidence, free = np.concatenate(lines), filled
+    if not complete:
+        incidence, free = _independent(incidence, filled)
+    fixed = np.flatnonzero(~free)[:, None] == np.arange(len(free))
+    null = _null_space((incidence * weights)[:, free])
+    basis = np.zeros((len(free), null.shape[1]))
+    basis[free] = null
     axes = tuple(list(abundances.levels).index(name) for name in variables)
     return Grouping(
-        variables, axes, shape, filled, incidence * weights, _null_space(incidence, weights)
+        variables, axes, shape, filled, np.concatenate([incidence * weights, fixed]), basis
     )
 
 
-def _null_space(incidence: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The null space of ``incidence * weights`` among the cells of positive weight.
+def _independent(incidence: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Independent constraints on the cells that can move, and the mask of those cells.
 
-    Rank is judged on the matrix of zeros and ones, so that no share is too small to count.
+    Rank is judged on zeros and ones, so that no share is too small to count. Taking out the
+    cells that cannot move keeps their zeros exact.
     """
-    free = weights > 0
-    # A constraint on one cell fixes it at zero. Taking these out keeps those zeros exact.
-    while (alone := incidence[:, free].sum(axis=1) == 1).any():
-        free &= ~incidence[alone].any(axis=0)
-    rest = incidence[:, free]
-    rest = rest[rest.any(axis=1)]
-    if len(rest):
-        q, r, _ = linalg.qr(rest.T, pivoting=True, check_finite=False)
-        null = q[:, np.count_nonzero(np.abs(np.diag(r)) > 1e-9) :]
-        moving = np.abs(null).max(axis=1, initial=0) > 1e-10
-        free[free] = moving
-        null = np.linalg.qr(null[moving] / weights[free, None])[0]
-    else:
-        null = np.eye(int(free.sum()))
-    basis = np.zeros((len(weights), null.shape[1]))
-    basis[free] = null
-    return basis
+    incidence = incidence[incidence[:, free].any(axis=1)] * free
+    if not len(incidence):
+        return incidence, free
+    q, r, pivots = linalg.qr(incidence[:, free].T, pivoting=True, check_finite=False)
+    rank = np.count_nonzero(np.abs(np.diag(r)) > 1e-9)
+    moving = free.copy()
+    moving[free] = np.abs(q[:, rank:]).max(axis=1, initial=0) > 1e-10
+    if (moving == free).all():
+        return incidence[np.sort(pivots[:rank])], free
+    return _independent(incidence, moving)
+
+
+def _null_space(rows: np.ndarray) -> np.ndarray:
+    """Orthonormal columns at right angles to some independent rows."""
+    count, size = rows.shape
+    if not count:
+        return np.eye(size)
+    # LAPACK is called directly: a model has many small tables, and the wrappers cost the most.
+    reflectors, scales = linalg.lapack.dgeqrf(rows.T)[:2]
+    rest = np.eye(size, size - count, -count, order="F")
+    return linalg.lapack.dormqr("L", "N", reflectors, scales, rest, 64 * size, overwrite_c=True)[0]

@@ -10,6 +10,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from abcreport.design.abundances import Abundances, find_abundances
 from abcreport.design.constraints import Grouping, constrain
@@ -120,18 +121,7 @@ class Design:
 
     def constraints(self) -> np.ndarray:
         """A: independent rows, whose null space is the span of `basis`. Empty cells are fixed."""
-        from scipy import linalg
-
-        blocks = []
-        for slab in self.slabs:
-            grouping = slab.grouping
-            size, free = grouping.basis.shape
-            rows = np.vstack([grouping.constraints, np.eye(size)[~grouping.filled]])
-            if len(rows) > size - free:
-                pivots = linalg.qr((rows != 0).T.astype(float), mode="r", pivoting=True)[1]
-                rows = rows[np.sort(pivots[: size - free])]
-            blocks.append(np.pad(rows, [(0, 0), (slab.full.start, self.size - slab.full.stop)]))
-        return np.vstack(blocks)
+        return linalg.block_diag(*(slab.grouping.constraints for slab in self.slabs))
 
     def _indexed(self, cells: np.ndarray) -> Iterator[tuple[Slab, np.ndarray]]:
         found: dict[tuple[int, ...], np.ndarray] = {}
@@ -218,6 +208,11 @@ def make_layout(
     )
 
 
+_Cells = tuple[
+    dict[str, np.ndarray], list[tuple[tuple[str, ...], tuple[tuple[str, str], ...], str]]
+]
+
+
 class _Builder:
     """Adds terms one after another, sharing the work on each table of levels."""
 
@@ -233,6 +228,7 @@ class _Builder:
         self.coding, self.reference = coding, reference
         self.groupings: dict[tuple[str, ...], Grouping] = {}
         self.margins: dict[tuple[str, ...], dict[str, np.ndarray]] = {}
+        self.cells: dict[tuple[tuple[str, ...], tuple[int, ...]], _Cells] = {}
         self.terms: list[Term] = []
         self.slabs: list[Slab] = []
         self.coefficients: list[Coefficient] = []
@@ -308,26 +304,37 @@ class _Builder:
     def add_coefficients(
         self, term: Term, slab: Slab, monomial: Monomial, codes: tuple[int, ...]
     ) -> None:
-        levels, variables = self.encoding.levels, (*term.exposures, *term.groups)
-        shape = self.abundances.shape(variables)
-        self.counts.append(
-            {
-                name: values.reshape(shape)[codes].ravel()
-                for name, values in self.margins_of(variables).items()
-            }
-        )
-        numeric = [self.encoding.measures[name].columns[i] for name, i in monomial]
-        exposed = [levels[name][code] for name, code in zip(term.exposures, codes, strict=True)]
-        free = np.count_nonzero(slab.grouping.basis, axis=1)
-        for i, cell in enumerate(self.abundances.combinations(term.groups)):
+        variables = (*term.exposures, *term.groups)
+        if (variables, codes) not in self.cells:
+            self.cells[variables, codes] = self.describe_cells(variables, codes, slab.grouping)
+        totals, cells = self.cells[variables, codes]
+        self.counts.append(totals)
+        numeric = tuple(self.encoding.measures[name].columns[i] for name, i in monomial)
+        self.coefficients += [
+            Coefficient(":".join(numeric + names) or INTERCEPT, term, monomial, pairs, status)
+            for names, pairs, status in cells
+        ]
+
+    def describe_cells(
+        self, variables: tuple[str, ...], codes: tuple[int, ...], grouping: Grouping
+    ) -> _Cells:
+        """The totals of a table's cells, and each one's names, levels and status.
+
+        The first variables are exposures, at the levels `codes`.
+        """
+        levels, shape = self.encoding.levels, self.abundances.shape(variables)
+        totals = {
+            name: values.reshape(shape)[codes].ravel()
+            for name, values in self.margins_of(variables).items()
+        }
+        exposed = [levels[name][code] for name, code in zip(variables, codes, strict=False)]
+        references = {(name, levels[name][code]) for name, code in self.reference.items()}
+        free, cells = np.count_nonzero(grouping.basis, axis=1), []
+        for i, cell in enumerate(self.abundances.combinations(variables[len(codes) :])):
             pairs = tuple(zip(variables, (*exposed, *cell), strict=True))
-            if free[i] or not slab.grouping.filled[i]:
+            if free[i] or not grouping.filled[i]:
                 status = "estimated" if free[i] else "empty"
-            elif any(
-                levels[n][self.reference[n]] == level for n, level in pairs if n in self.reference
-            ):
-                status = "reference"
             else:
-                status = "constrained"
-            name = ":".join([*numeric, *(f"{n}[{level}]" for n, level in pairs)]) or INTERCEPT
-            self.coefficients.append(Coefficient(name, term, monomial, pairs, status))
+                status = "reference" if references.intersection(pairs) else "constrained"
+            cells.append((tuple(f"{name}[{level}]" for name, level in pairs), pairs, status))
+        return totals, cells

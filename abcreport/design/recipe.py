@@ -97,8 +97,9 @@ def is_group(variable: Variable, frame: pd.DataFrame, declared: tuple[str, ...] 
         return True
     if variable.column is None:
         return False
-    kind = kind_of(frame[variable.column])
-    refuse_unusable(frame[variable.column], kind)
+    column = frame[variable.column]
+    kind = kind_of(column)
+    refuse_unusable(column, kind)
     return kind == "group"
 
 

@@ -187,12 +187,13 @@ def prepare(
 
     variables = formula.variables
     groups = tuple(name for name, v in variables.items() if is_group(v, frame, options.categorical))
+    dtypes = dict(zip(frame.columns, frame.dtypes, strict=True))
     text = [
         name
         for name in groups
         if variables[name].column
         and not (variables[name].grouped or name in options.categorical)
-        and (frame[name].dtype != "category" or source.is_plain_text(name))
+        and (dtypes[name] != "category" or source.is_plain_text(name))
     ]
     if formula.outcome.basis or any(variables[name].basis for name in groups):
         raise AbcError(

@@ -61,9 +61,10 @@ def groups_in_one_cluster(
     alone = np.split(extremes.sum(axis=1) == 0, np.cumsum(encoding.sizes)[:-1])
     used = {name for term in design.terms for name in term.variables}
     return tuple(
-        f"The level {listing(np.array(levels)[lone], most=3)} of {name!r} lies in a single cluster "
-        f"of {column!r}, so its robust standard errors are far too small. Merge levels, or read "
-        "only the terms without that variable."
+        f"{'Each of the levels' if lone.sum() > 1 else 'The level'} "
+        f"{listing(np.array(levels)[lone], most=3)} of {name!r} lies in a single cluster of "
+        f"{column!r}, so its robust standard errors are far too small. Merge levels, or read only "
+        "the terms without that variable."
         for (name, levels), lone in zip(encoding.levels.items(), alone, strict=True)
         if lone.any() and name in used
     )

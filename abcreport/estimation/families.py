@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy  # scipy.special then loads on first use
 
 
 @dataclass(frozen=True)
@@ -25,8 +25,8 @@ def link_function(link: str, mean: float) -> float:
         "identity": lambda mu: mu,
         "log": np.log,
         "inverse": np.reciprocal,
-        "logit": special.logit,
-        "probit": special.ndtri,
+        "logit": scipy.special.logit,
+        "probit": scipy.special.ndtri,
         "cloglog": lambda mu: np.log(-np.log1p(-mu)),
     }
     with np.errstate(all="ignore"):
@@ -46,7 +46,11 @@ def inverse_link(link: str, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np
         return mean, rest, mean * rest
     if link == "probit":
         eta = np.clip(eta, -25, 25)
-        return special.ndtr(eta), special.ndtr(-eta), np.exp(-0.5 * eta**2) / np.sqrt(2 * np.pi)
+        return (
+            scipy.special.ndtr(eta),
+            scipy.special.ndtr(-eta),
+            np.exp(-0.5 * eta**2) / np.sqrt(2 * np.pi),
+        )
     if link == "cloglog":
         hazard = np.exp(np.clip(eta, -300, 6))
         rest = np.exp(-hazard)
@@ -94,7 +98,7 @@ class Family:
         residual = y - mean
         if self.name == "gamma":
             return Working(mean, slope, residual, mean**2, 2 * (residual / mean - np.log(y / mean)))
-        excess = special.xlogy(y, y / mean)
+        excess = scipy.special.xlogy(y, y / mean)
         if self.theta == np.inf:
             return Working(mean, slope, residual, mean, 2 * (excess - residual))
         deviance = 2 * (excess - (y + self.theta) * np.log((y + self.theta) / (mean + self.theta)))
@@ -105,8 +109,12 @@ class Family:
         if self.name == "gamma":
             shape = 1 / dispersion
             ratio = shape * y / mean
-            return shape * np.log(ratio) - ratio - np.log(y) - special.gammaln(shape)
+            return shape * np.log(ratio) - ratio - np.log(y) - scipy.special.gammaln(shape)
         if (theta := self.theta) == np.inf:
-            return special.xlogy(y, mean) - mean - special.gammaln(y + 1)
-        ways = special.gammaln(y + theta) - special.gammaln(theta) - special.gammaln(y + 1)
-        return ways - theta * np.log1p(mean / theta) + special.xlogy(y, mean / (mean + theta))
+            return scipy.special.xlogy(y, mean) - mean - scipy.special.gammaln(y + 1)
+        ways = (
+            scipy.special.gammaln(y + theta)
+            - scipy.special.gammaln(theta)
+            - scipy.special.gammaln(y + 1)
+        )
+        return ways - theta * np.log1p(mean / theta) + scipy.special.xlogy(y, mean / (mean + theta))

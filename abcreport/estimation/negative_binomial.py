@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy import special
+import scipy  # scipy.special then loads on first use
 
 from abcreport.design.encoding import Block
 from abcreport.design.layout import Design
@@ -30,9 +30,9 @@ def _size_derivatives(predictor: Predictor, block: Block) -> np.ndarray:
     """The first two derivatives of the log-likelihood in the size."""
     y, mean, size = block.y, predictor.mean(block), predictor.family.theta
     counts, index = np.unique(y, return_inverse=True)
-    first = (special.digamma(counts + size) - special.digamma(size))[index]
+    first = (scipy.special.digamma(counts + size) - scipy.special.digamma(size))[index]
     first += (mean - y) / (mean + size) - np.log1p(mean / size)
-    second = (special.polygamma(1, counts + size) - special.polygamma(1, size))[index]
+    second = (scipy.special.polygamma(1, counts + size) - scipy.special.polygamma(1, size))[index]
     second += mean / (size * (mean + size)) + (y - mean) / (mean + size) ** 2
     return np.array([weighted(block, first).sum(), weighted(block, second).sum()])
 

@@ -133,12 +133,11 @@ def _sum_scores(predictor: Predictor, units: int, block: Block) -> _UnitSums:
     assert block.unit is not None
     design, scores = predictor.design, weighted(block, _scores(predictor, block))
     count = block.cells.shape[1]
-    if not block.sparse and count * units <= 8 * len(scores):
+    if not block.sparse and count * units <= 4 * len(scores):
         key = block.spread(np.arange(count) * units) + block.unit
-        maps, sums = _cell_maps(design, block), np.zeros((units, design.rank))
-        for z, by_cell in zip(block.z, maps, strict=True):
-            sums += np.bincount(key, z * scores, count * units).reshape(count, units).T @ by_cell
-        return _UnitSums(np.arange(units), sums)
+        sums = np.array([np.bincount(key, z * scores, count * units) for z in block.z])
+        maps = _cell_maps(design, block).reshape(-1, design.rank)
+        return _UnitSums(np.arange(units), sums.reshape(-1, units).T @ maps)
     cells, pieces = block.spread(block.cells), []
     for rows in dense_slices(len(scores), design.rank):
         dense = design.reduced_rows(cells[:, rows], block.z[:, rows] * scores[rows])

@@ -27,7 +27,8 @@ _EDGE = 1e-6
 def _factor_unsettled(predictor: Predictor, unit: float, block: Block) -> Factors:
     residual = np.abs(predictor.working(block).residual)
     settled = (residual < 1e-4) & (weighted(block, residual) < NEGLIGIBLE * unit)
-    if predictor.family.name != "binomial":
+    # Under a log link only a mean of zero is infinitely far away.
+    if predictor.family.link == "log":
         settled &= block.y == 0
     return factor_block(block, np.zeros(len(settled)), np.sqrt(weighted(block, 1.0 - settled)))
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from scipy import special
+import scipy  # scipy.special then loads on first use
 
 from abcreport.design.layout import Design
 from abcreport.estimation.covariance import Covariance
@@ -45,8 +45,8 @@ class JointTest:
     def p_value(self) -> float:
         """The upper tail of F, or of its limit when the denominator is infinite."""
         if self.df_denominator == np.inf:
-            return float(special.chdtrc(self.df, self.statistic * self.df))
-        return float(special.fdtrc(self.df, self.df_denominator, self.statistic))
+            return float(scipy.special.chdtrc(self.df, self.statistic * self.df))
+        return float(scipy.special.fdtrc(self.df, self.df_denominator, self.statistic))
 
 
 @dataclass(frozen=True, eq=False)

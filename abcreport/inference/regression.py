@@ -38,6 +38,8 @@ def regress(sample: Sample, design: Design) -> Result:
     family = Family(options.family, options.link_name)
     rows, total = sample, None
     if (family.name, family.link) == ("gaussian", "identity"):
+        if covariance_kind(sample) != "classical":
+            rows = sample.holding_blocks()
         solution, total = least_squares(rows, design)
     elif family.name == "negative_binomial":
         solution, family = negative_binomial(rows := sample.holding_blocks(), design)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy  # scipy.special then loads on first use
 
 from abcreport.errors import AbcError
 from abcreport.inference.estimates import Quantities
@@ -26,7 +26,9 @@ def critical_value(level: float, df: np.ndarray | float) -> np.ndarray:
     distinct, index = np.unique(df, return_inverse=True)
     finite = np.isfinite(distinct)
     return np.where(
-        finite, special.stdtrit(np.where(finite, distinct, 1), upper), special.ndtri(upper)
+        finite,
+        scipy.special.stdtrit(np.where(finite, distinct, 1), upper),
+        scipy.special.ndtri(upper),
     )[index]
 
 
@@ -50,8 +52,8 @@ def tidy_frame(
     with np.errstate(divide="ignore", invalid="ignore"):
         statistic = np.where(tested, estimate / error, np.nan)
     finite = np.isfinite(df)
-    tail = special.stdtr(np.where(finite, df, 1), -np.abs(statistic))
-    p_value = 2 * np.where(finite, tail, special.ndtr(-np.abs(statistic)))
+    tail = scipy.special.stdtr(np.where(finite, df, 1), -np.abs(statistic))
+    p_value = 2 * np.where(finite, tail, scipy.special.ndtr(-np.abs(statistic)))
     margin = np.where(tested, critical_value(level, df) * error, np.nan)
     bounds = np.array([estimate, estimate - margin, estimate + margin])
     with np.errstate(over="ignore"):

@@ -286,3 +286,8 @@ def test_a_table_of_counts_with_one_row_for_each_group_gives_its_rates(size):
     np.testing.assert_allclose(
         rates["std_error"], np.sqrt(table["deaths"]) / table["years"], rtol=1e-6
     )
+
+
+def test_every_public_name_is_there_and_has_its_documentation():
+    assert [name for name in ar.__all__ if not getattr(ar, name).__doc__] == []
+    assert set(ar.__all__) <= set(dir(ar)) and not hasattr(ar, "fit_nothing")

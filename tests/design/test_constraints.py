@@ -98,3 +98,14 @@ def test_levels_sort_naturally_or_keep_a_categoricals_order_and_unused_ones_go()
         ["-1", "4", "9"],
         list("cba"),
     ]
+
+
+@pytest.mark.parametrize("rare", [0, 5])
+def test_a_cell_of_one_row_in_billions_costs_no_accuracy(rare):
+    cells = pd.DataFrame(
+        {"g": list("aabbcc"), "s": list("FM") * 3, "y": [3.0, 1, 4, 1, 5, 9], "n": 10**9}
+    )
+    cells.loc[rare, "n"] = 1
+    data = pd.concat([cells.assign(y=cells["y"] + noise) for noise in (-1, 1)])
+    main, modified = (ar.fit(f, data, freq_weights="n").params for f in ("y ~ g + s", "y ~ g * s"))
+    np.testing.assert_allclose(modified[main.index], main, atol=1e-10)

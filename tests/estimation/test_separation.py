@@ -101,7 +101,7 @@ def test_a_maximum_on_the_edge_of_the_range_gives_no_estimates(link, value, word
     data.loc[data["e"] == "yes", "d"] = value
     with pytest.warns(ar.AbcWarning, match=f"did not converge.*e = 'yes' has {words} events"):
         fit = ar.fit("d ~ e", data, family="binomial", link=link)
-    assert not fit.converged
+    assert not fit.converged and len(fit.warnings) == 1
     assert set(fit.tidy()["status"]) == {"unconverged"}
     assert fit.params.isna().all() and fit.fittedvalues.isna().all()
 
