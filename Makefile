@@ -42,5 +42,5 @@ $(BIN)/uv: | $(BIN)/python
 
 .PRECIOUS: $(VENV)/.with-%
 $(VENV)/.with-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile -e ".[$*]"
+	$(BIN)/python -m pip install --quiet -e ".[$*]"
 	touch $@

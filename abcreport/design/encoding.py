@@ -9,7 +9,6 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise, product
-from math import prod
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,6 @@ import pandas as pd
 
 from abcreport.data.columns import level_name
 from abcreport.design.census import Census, recode
-from abcreport.design.formula import MOST_COEFFICIENTS, Formula
 from abcreport.design.recipe import Part, Recipe
 from abcreport.errors import AbcError, listing
 
@@ -147,7 +145,7 @@ def learn_encoding(recipe: Recipe, census: Census) -> Encoding:
         columns = tuple(f"{name}[{i + 1}]" for i in range(width)) if several else (name,)
         measures[name] = Measure(columns, moments.mean, moments.mean * bool(options.center), scale)
     levels = dict(zip(recipe.groups, census.levels, strict=True))
-    check_size(recipe.formula, levels, measures)
+    recipe.formula.check_size(levels)
     monomials: dict[Monomial, None] = {(): None}
     for term in recipe.formula.terms:
         monomials |= dict.fromkeys(term_monomials(term, measures))
@@ -163,23 +161,6 @@ def term_monomials(term: tuple[str, ...], measures: Mapping[str, Measure]) -> li
     return list(
         product(*([(name, i) for i in range(len(measures[name].columns))] for name in numeric))
     )
-
-
-def check_size(
-    formula: Formula, levels: Mapping[str, tuple[str, ...]], measures: Mapping[str, Measure]
-) -> None:
-    """Refuse a model of too many coefficients before any is laid out."""
-    sizes = {
-        term: prod(len(levels[name] if name in levels else measures[name].columns) for name in term)
-        for term in formula.terms
-    }
-    if (total := 1 + sum(sizes.values())) > MOST_COEFFICIENTS:
-        largest = max(sizes, key=lambda term: sizes[term])
-        raise AbcError(
-            f"The model would have {total:,} coefficients and may have {MOST_COEFFICIENTS:,}. The "
-            f"largest term, {':'.join(largest)!r}, has {sizes[largest]:,}. Drop interactions or "
-            "merge levels."
-        )
 
 
 def make_blocks(part: Part, encoding: Encoding) -> Iterator[Block]:

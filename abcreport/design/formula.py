@@ -11,6 +11,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import combinations
+from math import prod
 from typing import Any
 
 from abcreport.design.expressions import (
@@ -24,6 +25,7 @@ from abcreport.design.expressions import (
     quote,
     unquote,
 )
+from abcreport.design.splines import width
 from abcreport.errors import AbcError, listing, suggestion
 
 MOST_COEFFICIENTS = 5_000
@@ -67,7 +69,7 @@ class Formula:
         """The formula with other terms over the same variables, lowest order first."""
         order = {name: i for i, name in enumerate(self.variables)}
         distinct = dict.fromkeys(tuple(sorted(set(term), key=order.__getitem__)) for term in terms)
-        _check_size(len(distinct))
+        _check_term_count(len(distinct))
         return Formula(self.outcome, self.variables, tuple(sorted(distinct, key=len)))
 
     def with_modifiers(self, modifiers: Iterable[str]) -> Formula:
@@ -75,6 +77,21 @@ class Formula:
         mains = [term[0] for term in self.terms if len(term) == 1]
         crossed = [(main, name) for name in modifiers for main in mains if main != name]
         return self.with_terms([*self.terms, *crossed])
+
+    def check_size(self, levels: Mapping[str, Sequence[str]]) -> None:
+        """Refuse too many coefficients. A group whose levels are not given counts as one."""
+        widths = {
+            name: len(levels[name]) if name in levels else width(v)
+            for name, v in self.variables.items()
+        }
+        sizes = {term: prod(widths[name] for name in term) for term in self.terms}
+        if (total := 1 + sum(sizes.values())) > MOST_COEFFICIENTS:
+            largest = max(sizes, key=lambda term: sizes[term])
+            raise AbcError(
+                f"The model would have {'' if levels else 'at least '}{total:,} coefficients and "
+                f"may have {MOST_COEFFICIENTS:,}. The largest term, {':'.join(largest)!r}, has "
+                f"{sizes[largest]:,}. Drop terms or merge levels."
+            )
 
     def check_hierarchy(self) -> None:
         """Refuse an interaction that lacks a lower-order term, and give the mended formula."""
@@ -87,7 +104,7 @@ class Formula:
                 if lower and lower not in present and lower not in missing:
                     missing[lower] = needed_by
                     pending.append((lower, needed_by))
-            _check_size(len(missing))
+            _check_term_count(len(missing))
         if missing:
             order = list(self.variables)
             lacking = sorted(missing, key=lambda term: [order.index(name) for name in term])
@@ -168,7 +185,7 @@ def _words(text: str) -> list[Variable | str]:
     return words
 
 
-def _check_size(terms: int) -> None:
+def _check_term_count(terms: int) -> None:
     if terms > MOST_COEFFICIENTS:
         raise AbcError(
             f"The formula expands to more than {MOST_COEFFICIENTS:,} terms, and a model may have "
@@ -223,7 +240,7 @@ class _Expander:
         if isinstance(word, Variable):
             self.leaves[key] = {self.bit(word): None}
         elif word == ".":
-            _check_size(len(self.others))
+            _check_term_count(len(self.others))
             self.leaves[key] = {self.bit(column_variable(name)): None for name in self.others}
         elif re.fullmatch(NUMBER, word):
             self.numbers[key] = word
@@ -260,7 +277,7 @@ class _Expander:
         terms = dict(self.leaf(node))
         for symbol, right in reversed(spine):
             terms = self.apply(symbol, terms, right)
-            _check_size(len(terms))
+            _check_term_count(len(terms))
         return terms
 
     def leaf(self, node: Any) -> _Terms:
@@ -311,7 +328,7 @@ class _Expander:
         for a in left:
             terms.update({a | b: None for b in right})
             self.products += len(right)
-            _check_size(len(terms))
+            _check_term_count(len(terms))
             if self.products > _MOST_PRODUCTS:
                 raise self.unreadable("It repeats too many products of terms")
         return terms

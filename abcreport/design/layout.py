@@ -14,7 +14,7 @@ from scipy import linalg
 
 from abcreport.design.abundances import Abundances, find_abundances
 from abcreport.design.constraints import Grouping, constrain
-from abcreport.design.encoding import Encoding, Monomial, check_size, term_monomials
+from abcreport.design.encoding import Encoding, Monomial, term_monomials
 from abcreport.design.formula import Formula
 from abcreport.design.sample import Sample, require_group
 from abcreport.errors import AbcError
@@ -180,7 +180,7 @@ def make_layout(
     """
     options, encoding = sample.options, sample.encoding
     formula, coding = formula or sample.recipe.formula, coding or options.coding
-    check_size(formula, encoding.levels, encoding.measures)
+    formula.check_size(encoding.levels)
     abundances = find_abundances(sample, options.proportions if coding == "abc" else {})
     codes = dict.fromkeys(encoding.levels, 0) if coding == "reference" else {}
     for name, level in (options.reference if reference is None else reference).items():

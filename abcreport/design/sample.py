@@ -201,6 +201,7 @@ def prepare(
         )
     formula = formula.with_modifiers(_modifiers(formula, groups, options))
     formula.check_hierarchy()
+    formula.check_size({})
     coded_outcome = is_group(formula.outcome, frame)
     recipe = Recipe(
         formula, options, groups, frozenset(text), coded_outcome, columns, tuple(required)

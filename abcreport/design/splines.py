@@ -70,12 +70,28 @@ def needs_all_rows(variable: Variable) -> bool:
     return not (arguments.get("raw") or {"knots", "bounds"} <= set(arguments))
 
 
+def _degree(variable: Variable, function: str, arguments: dict[str, Any]) -> int:
+    return _whole(variable, "degree", arguments.get("degree", 1 if function == "poly" else 3), 1)
+
+
+def width(variable: Variable) -> int:
+    """The number of columns of a numeric variable, known before any is computed."""
+    if variable.basis is None:
+        return 1
+    function, arguments = variable.basis[0], dict(variable.basis[1])
+    least = _degree(variable, function, arguments) if function in ("poly", "bs") else 1
+    df = least + np.size(arguments["knots"]) if "knots" in arguments else arguments.get("df", least)
+    return _whole(variable, "df", df, least)
+
+
 def learn_basis(variable: Variable, x: np.ndarray, counts: np.ndarray | None) -> Basis:
     """Fix the basis of a variable. `counts` says how many rows each value stands for."""
     assert variable.basis is not None
     function, arguments = variable.basis[0], dict(variable.basis[1])
-    counts = np.ones(len(x)) if counts is None else counts
-    degree = _whole(variable, "degree", arguments.get("degree", 1 if function == "poly" else 3), 1)
+    counts, degree = (
+        np.ones(len(x)) if counts is None else counts,
+        _degree(variable, function, arguments),
+    )
     if function == "poly":
         return (
             Polynomial(degree) if arguments.get("raw") else _orthogonal(variable, x, counts, degree)
@@ -86,7 +102,7 @@ def learn_basis(variable: Variable, x: np.ndarray, counts: np.ndarray | None) ->
     if "knots" in arguments:
         knots = np.sort(np.ravel(arguments["knots"]))
     else:
-        inner = _whole(variable, "df", arguments.get("df", least), least) - least
+        inner = width(variable) - least
         within = (x >= bounds[0]) & (x <= bounds[-1])
         knots = _quantiles(x[within], counts[within], np.arange(1, inner + 1) / (inner + 1))
     if len(bounds) != 2 or not (np.diff([bounds[0], *knots, bounds[1]]) > 0).all():

@@ -72,3 +72,11 @@ def test_a_worker_killed_in_mid_fit_changes_nothing(client, tmp_path):
     assert_same_fit(fit, ar.fit("d ~ x * g", data, family="binomial"))
     readers = Path(log).read_text().split()
     assert len(readers) > 3 and readers[2] not in readers[3:]
+
+
+def test_the_explorer_and_the_report_work_without_the_rows(client):
+    explorer = ar.explore("y ~ x + g + s", partitioned())
+    explorer.selected = ["x:g"]
+    expected = ar.fit("y ~ x + g + s + x:g", uneven_cohort())
+    assert_same_fit(explorer.fit, expected)
+    assert f"{expected.params['x']:.3f}" in explorer.fit.report().to_html()

@@ -179,3 +179,9 @@ def test_any_formula_ends_in_a_least_squares_fit_or_a_refusal(rights):
 def test_a_label_reaches_the_functions_of_its_column():
     shown = repr(ar.fit("y ~ log(u) + I(x >= 1)", cohort(0), labels={"u": "Lead", "x": "Dose"}))
     assert "log(Lead)" in shown and "  Dose >= 1\n" in shown
+
+
+def test_too_many_basis_columns_are_refused_before_any_is_computed(monkeypatch):
+    monkeypatch.setattr("abcreport.design.recipe.learn_basis", None)
+    with pytest.raises(ar.AbcError, match="at least 6,001 coefficients"):
+        ar.fit("y ~ " + " + ".join(f"ns(x + {i}, df=50)" for i in range(120)), cohort(0))

@@ -27,7 +27,6 @@ from abcreport.data.readers.layout import (
     without_blank_rows,
     without_footer,
 )
-from abcreport.data.readers.plain import read_plain
 from abcreport.data.readers.request import Request
 from abcreport.errors import AbcError
 
@@ -36,8 +35,6 @@ _BLOCK = 1 << 22
 
 def read_delimited(request: Request) -> pd.DataFrame:
     """The whole file."""
-    if (frame := read_plain(request)) is not None:
-        return frame
     dialect = detect_dialect(request)
     names = request.select(list(dialect.layout.columns))
     table = pa.concat_tables(text_blocks(request, dialect, names))

@@ -122,8 +122,7 @@ def read(
         catalog=catalog,
     )
     with _reading(request) as kind:
-        # Arrow lends its buffers read-only, and users edit what they read.
-        frame = _read(kind, request).copy()
+        frame = _read(kind, request)
     doubts = _relevant(request)
     for message in dict.fromkeys(message for _, message in doubts):
         warn(message)
@@ -205,6 +204,16 @@ def file_format(path: str | os.PathLike[str]) -> str:
 
 def _read(kind: str, request: Request) -> pd.DataFrame:
     # Each reader imports a slow library, so only the one in use is loaded.
+    if kind == "csv":
+        from abcreport.data.readers.plain import read_plain
+
+        if (frame := read_plain(request)) is not None:
+            return frame
+    # Arrow lends its buffers read-only, and users edit what they read.
+    return _read_carefully(kind, request).copy()
+
+
+def _read_carefully(kind: str, request: Request) -> pd.DataFrame:
     if kind == "csv":
         from abcreport.data.readers.delimited import read_delimited
 

@@ -161,7 +161,9 @@ def _is_tidy(chunk: pa.LargeStringArray) -> bool:
 def _as_parsed(column: pa.ChunkedArray, is_text: bool) -> pd.Series | None:
     """A column that needs no more work, or None."""
     if pa.types.is_primitive(column.type):
-        values = column.to_pandas()
+        # Joined by NumPy, since a column that Arrow joins is read-only.
+        pieces = [chunk.to_numpy(zero_copy_only=False) for chunk in column.chunks]
+        values = pd.Series(np.concatenate(pieces), copy=False)
         too_long = column.type == pa.int64() and max(values.max(), -values.min()) >= 2**53
         return None if too_long else values
     return column.to_pandas() if is_text and all(map(_is_tidy, column.chunks)) else None
@@ -177,7 +179,7 @@ def _converted(name: str, column: pa.ChunkedArray, converter: Converter) -> pd.S
         return None  # Arrow does not see a quote that follows a space.
     values = converter.convert(name, seen.cast(pa.string()))[0]
     if not repeats:
-        return values
+        return values.copy()
     if values.equals(seen.to_pandas()):
         return column.to_pandas()
     return values.take(pc.index_in(column, seen.chunk(0)).to_numpy()).reset_index(drop=True)
