@@ -6,6 +6,7 @@ Anything unforeseen gives None, and the file then takes the careful way.
 
 from __future__ import annotations
 
+import mmap
 import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -40,7 +41,7 @@ def read_plain(request: Request) -> pd.DataFrame | None:
         if dialect.encoding != "utf-8" or dialect.layout.start != 1 or dialect.separator == " ":
             return None
         frame = _read(trial, dialect)
-    except (pa.ArrowInvalid, AbcError):
+    except (pa.ArrowInvalid, OSError, AbcError):
         return None
     if frame is not None:
         request.doubts.extend(trial.doubts)
@@ -61,7 +62,7 @@ def _read(request: Request, dialect: Dialect) -> pd.DataFrame | None:
     if not set(full) & set(types):
         types.setdefault((full or sample.column_names)[0], pa.large_string())
 
-    with pa.OSFile(str(request.path)) as source:
+    with pa.memory_map(str(request.path)) as source:
         table = pyarrow.csv.read_csv(
             source,
             pyarrow.csv.ReadOptions(column_names=sample.column_names, skip_rows=1),
@@ -108,9 +109,9 @@ def _ends_plainly(request: Request, dialect: Dialect) -> bool:
 def _rows_expected(path: Path) -> int | None:
     """The lines below the header; None if the file has no quote that could hide a row."""
     with open(path, "rb", buffering=0) as file:
-        if not any(b'"' in block for block in iter(lambda: file.read(_STEP), b"")):
-            return None
-        file.seek(0)
+        with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as mapped:
+            if mapped.find(b'"') < 0:
+                return None
         breaks, last = 0, 0
         while block := file.read(_STEP):
             breaks += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
@@ -154,8 +155,10 @@ def _is_tidy(chunk: pa.LargeStringArray) -> bool:
     if ends[0] == ends[-1]:
         return True
     text = np.frombuffer(data, np.uint8, ends[-1])
-    edges = (text.take(places, mode="clip").min() for places in (ends[:-1], ends[1:] - 1))
-    return bool(text.max() < 128 and min(edges) > ord(" "))
+    if text.max() >= 128 or text.min() > ord(" "):
+        return bool(text.max() < 128)
+    edges = (text.take(ends[:-1], mode="clip"), text.take(ends[1:] - 1, mode="clip"))
+    return bool(min(edge.min() for edge in edges) > ord(" "))
 
 
 def _as_parsed(column: pa.ChunkedArray, is_text: bool) -> pd.Series | None:
