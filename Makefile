@@ -2,7 +2,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# One worker for each core, so the linear algebra needs no threads of its own.
+IN_PARALLEL := -n auto --dist loadfile
+test test-floors: export OPENBLAS_NUM_THREADS = 1
 
+.DEFAULT_GOAL := demo
 .PHONY: demo test lint docs bench test-floors test-3.13
 
 demo: $(VENV)/.with-models
@@ -10,7 +14,7 @@ demo: $(VENV)/.with-models
 	$(BIN)/abcreport demo -o demo/demo.html
 
 test: $(VENV)/.with-test
-	$(BIN)/pytest -n auto --dist loadfile
+	$(BIN)/pytest $(IN_PARALLEL)
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .
@@ -29,7 +33,7 @@ test-floors: $(BIN)/uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-floors
 	$(BIN)/python scripts/floors.py > .venv-floors/floors.txt
 	$(BIN)/uv pip install --quiet --python .venv-floors/bin/python -c .venv-floors/floors.txt -e ".[test]"
-	.venv-floors/bin/pytest -n auto --dist loadfile
+	.venv-floors/bin/pytest $(IN_PARALLEL)
 
 test-3.13:
 	$(MAKE) test PYTHON=python3.13 VENV=.venv-3.13

@@ -1,6 +1,6 @@
 """Fit Parquet data larger than memory: python benchmarks/large.py [--rows 100000000]
 
-The synthetic files go to a temporary folder, at about 55 MB for each million rows. Times are set
+The synthetic files go to a temporary folder, at about 52 MB for each million rows. Times are set
 against reading the same columns with pyarrow and doing nothing with them.
 """
 

@@ -83,7 +83,7 @@ def irls(sample: Sample, design: Design, family: Family, start: Solution | None 
     warnings = start.warnings if start else check_identified(design, here.factors, first[:-1, :-1])
     divergence, checked, previous = start.divergence if start else None, start is not None, np.inf
 
-    for iteration in range(1, MOST_ITERATIONS + 1):
+    for _ in range(MOST_ITERATIONS):
         root, effects = _newton(both, divergence)
         pearson = float(both[:, -1] @ both[:, -1])
         unit = _unit_of_deviance(sample, family, pearson)
@@ -95,9 +95,7 @@ def irls(sample: Sample, design: Design, family: Family, start: Solution | None 
                 warnings += found
                 root, effects = _newton(both, divergence)
         decrement, step = float(effects @ effects) / unit, root @ effects
-        solution = Solution(
-            beta, root, here.deviance, pearson, iteration, True, divergence, warnings
-        )
+        solution = Solution(beta, root, here.deviance, pearson, True, divergence, warnings)
         # Rounding can stop the decrement short of the target, by then well inside any error.
         if decrement < _CONVERGED or previous <= decrement < _NEARLY_CONVERGED:
             return _finish(sample, predictor(beta), replace(solution, beta=beta + step))

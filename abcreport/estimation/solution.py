@@ -39,7 +39,6 @@ class Solution:
     root: np.ndarray
     deviance: float
     pearson: float
-    iterations: int = 0
     converged: bool = True
     divergence: Divergence | None = None
     warnings: tuple[str, ...] = ()
