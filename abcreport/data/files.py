@@ -135,7 +135,11 @@ class CsvFile(_Files):
         """Chunks whose columns keep one type throughout."""
         from abcreport.data import readers
 
-        for chunk in readers.csv_chunks(self.files[0], columns=list(columns), rows=self.chunk_rows):
+        for chunk in readers.csv_chunks(
+            self.files[0], columns=list(columns), rows=self.chunk_rows, quiet=True
+        ):
+            # A fit gives these once, however many passes it makes.
+            self.doubts = chunk.attrs["warnings"]
             yield self.files[0], chunk
 
 

@@ -44,6 +44,10 @@ class Source(ABC):
         self.labels = dict(labels) if isinstance(labels, Mapping) else {}
         self.note = note if isinstance(note, str) else None
 
+    def warnings_about(self, columns: Sequence[str]) -> tuple[str, ...]:
+        """The doubts about these columns and about the whole table."""
+        return tuple(dict.fromkeys(text for name, text in self.doubts if name in (None, *columns)))
+
     def is_plain_text(self, name: str) -> bool:
         """Whether a column that arrives as a categorical is stored as mere text."""
         return False

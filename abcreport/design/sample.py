@@ -211,7 +211,7 @@ def prepare(
         recipe,
         rows,
         labels=_labels(formula, source, options),
-        read_warnings=tuple(text for column, text in source.doubts if column in (None, *columns)),
+        read_warnings=() if isinstance(source, Partitioned) else source.warnings_about(columns),
         note=source.note,
         path=source.path,
         source=source.origin,
@@ -235,7 +235,10 @@ def _count(
         part = extract(recipe, data)
         recipe, census = replace(recipe, bases=part.bases), take_census(part, recipe.options)
     census = census.without_unused_levels()
-    warnings = read_warnings + screen(recipe, census, part)
+    of_reading = (
+        data.warnings_about(recipe.columns) if isinstance(data, Partitioned) else read_warnings
+    )
+    warnings = of_reading + screen(recipe, census, part)
     outcome = check_outcome(
         recipe.formula.outcome,
         recipe.coded_outcome,

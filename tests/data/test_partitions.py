@@ -123,3 +123,11 @@ def test_an_interrupt_leaves_no_open_file_process_or_temporary_file(folder, monk
         files,
         [],
     )
+
+
+def test_a_doubt_about_a_chunked_file_is_given_once_and_kept_for_the_tables(tmp_path):
+    path = tmp_path / "a.csv"
+    cohort(0).replace({"g": {"a": "âgé"}}).to_csv(path, index=False, encoding="cp1252")
+    with pytest.warns(ar.AbcWarning, match="cp1252") as caught:
+        fit = ar.fit("d ~ x + g", ar.scan(path, rows=100), family="binomial")
+    assert len(caught) == 1 and "cp1252" in repr(fit)

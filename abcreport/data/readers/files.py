@@ -156,12 +156,13 @@ def csv_chunks(
     *,
     columns: Sequence[str] | None,
     rows: int = 500_000,
+    quiet: bool = False,
     **options: Any,
 ) -> Iterator[pd.DataFrame]:
     """Read a text file as `read` does, with its options, but `rows` rows at a time.
 
-    A column has one type in every chunk, and numbers are always floats. Warnings are issued once,
-    after the last chunk, whose ``attrs["warnings"]`` lists them all.
+    A column has one type in every chunk, and numbers are always floats. The last chunk's
+    ``attrs["warnings"]`` lists every warning. Unless `quiet`, they are issued after it.
     """
     from abcreport.data.readers.chunks import read_chunks
 
@@ -174,7 +175,7 @@ def csv_chunks(
         for frame in read_chunks(request, rows):
             frame.attrs["warnings"] = _relevant(request)
             yield frame
-    for message in dict.fromkeys(message for _, message in _relevant(request)):
+    for message in () if quiet else dict.fromkeys(message for _, message in _relevant(request)):
         warn(message)
 
 
