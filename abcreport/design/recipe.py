@@ -25,6 +25,9 @@ from abcreport.design.outcome import OutcomeSummary, code_outcome
 from abcreport.design.splines import Basis, learn_basis
 from abcreport.errors import AbcError
 
+# Beyond this, squares of products overflow. Stata's code for missing is 9e307.
+_LARGEST = 1e70
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -123,7 +126,7 @@ class Reading:
         if name not in self.numbers:
             values = self.numbers[name] = as_numbers(self.frame[name])
             with np.errstate(all="ignore"):
-                clean = np.isfinite(values.sum())
+                clean = abs(values.sum()) < _LARGEST
             if not clean:
                 self.note_missing(name, np.isnan(values))
                 self.unchecked.add(name)
@@ -143,7 +146,7 @@ class Reading:
         return ~np.logical_or.reduce(list(self.missing.values())) if self.missing else None
 
     def keep(self, kept: np.ndarray | None) -> None:
-        """Narrow every column to the rows at these positions, and refuse infinite values."""
+        """Narrow every column to the rows at these positions, and refuse infinite or vast values."""
         if kept is not None:
             self.numbers = {name: values[kept] for name, values in self.numbers.items()}
             self.groups = {name: Coded(c.codes[kept], c.levels) for name, c in self.groups.items()}
@@ -152,6 +155,11 @@ class Reading:
                 raise AbcError(
                     f"Column {name!r} is infinite in {count:,} of the rows. Mend those values, or "
                     "make them missing with data.replace([np.inf, -np.inf], np.nan)."
+                )
+            if (largest := np.abs(self.numbers[name]).max(initial=0)) > _LARGEST:
+                raise AbcError(
+                    f"Column {name!r} has a value of size {largest:g}, too large to compute with. "
+                    "If it is a code for missing, make it missing; otherwise rescale the column."
                 )
 
     def value(self, variable: Variable) -> np.ndarray:

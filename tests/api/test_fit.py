@@ -47,6 +47,7 @@ REFUSALS = [
     ),
     ("y ~ g + s", DATA, {"subset": "s == 'F'"}, "'s' has only one level"),
     ("y ~ x", changed(x=np.inf), {}, "'x' is infinite in 1 of"),
+    ("y ~ x", changed(x=8.988e307), {}, "'x' has a value of size 8.988e"),
     ("g ~ x", DATA, {}, "outcome 'g' holds text"),
     ("y ~ x", DATA.assign(y=1), {}, "'y' is 1 in every"),
     ("y ~ x * u", DATA.head(4), {}, "Too few rows.*4 parameters and 4 rows"),
