@@ -146,7 +146,7 @@ class Reading:
         return ~np.logical_or.reduce(list(self.missing.values())) if self.missing else None
 
     def keep(self, kept: np.ndarray | None) -> None:
-        """Narrow every column to the rows at these positions, and refuse infinite or vast values."""
+        """Narrow every column to the rows at these positions, and refuse unusable values."""
         if kept is not None:
             self.numbers = {name: values[kept] for name, values in self.numbers.items()}
             self.groups = {name: Coded(c.codes[kept], c.levels) for name, c in self.groups.items()}
