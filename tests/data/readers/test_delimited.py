@@ -81,7 +81,7 @@ def test_compressed_files_are_unpacked(load, tmp_path):
     with zipfile.ZipFile(tmp_path / "packed", "w") as archive:
         archive.writestr("inner.csv", raw)
     packed = {
-        "gz": gzip.compress(raw),
+        "gz": gzip.compress(raw, mtime=0),
         "bz2": bz2.compress(raw),
         "xz": lzma.compress(raw),
         "zst": pa.compress(raw, "zstd", asbytes=True),
@@ -243,7 +243,7 @@ def test_line_breaks_in_quotes_survive_any_cut_into_blocks(load, monkeypatch, bl
         ('n,note\n1,a\n2,"\n3,c\n4,"\n5,d\n', "Row 3.*quotation mark"),
         (bytes(range(256)) * 9, "not a text file"),
         ("<!DOCTYPE html><p>Please log in</p>", "HTML"),
-        (gzip.compress(CLEAN.encode())[:-12], "could not be read"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "could not be read"),
         ("g\nÉvora\n".encode() + "Besançon\n".encode("cp1252"), "not UTF-8 throughout"),
     ],
 )
